@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile('seeded', derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile('seeded')
+
+
+@pytest.fixture(scope='session')
+def data():
+    """The folder of recordings and reference cases, which lies beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / 'shared' / 'data'
+    if not folder.is_dir():
+        pytest.skip('the test data folder ../shared/data is absent')
+    return folder
