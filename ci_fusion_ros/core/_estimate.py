@@ -1,0 +1,168 @@
+"""One estimate of a state, or of a part of it, and the checks on a list of them."""
+
+from collections.abc import Iterable
+from itertools import islice
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import MAX_ESTIMATES, MAX_STATE_SIZE, Array, checked_magnitude, real_array
+from ._errors import EstimateError, FusionError, LimitError
+from ._whitening import reduced_roots, square_roots, symmetrised
+
+
+class Estimate:
+    """An unbiased estimate of `H x`, with a covariance that is at least its true one.
+
+    It is checked and factorised once, copies its arguments and cannot be changed.
+
+    Args:
+        mean: The p values.
+        covariance: p x p, symmetric and positive definite. It may be singular where rows of `h`
+            repeat others.
+        h: p x n. The default is the identity: an estimate of the whole state.
+        independent: The share of the covariance, from 0 to 1, that is known to be independent
+            of every other estimate.
+        name: What error messages call this estimate.
+
+    Raises:
+        EstimateError, IllConditionedError, LimitError
+    """
+
+    # The rest of the package computes with the square roots: `_factor` L with L L' = P,
+    # `_whitener` W with W L = I, and `_root` A = W H, whose Gram matrix A' A is the information.
+    __slots__ = ('_covariance', '_factor', '_h', '_mean', '_name', '_root', '_share', '_whitener')
+
+    def __init__(
+        self,
+        mean: ArrayLike,
+        covariance: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        independent: float = 0.0,
+        name: str | None = None,
+    ) -> None:
+        self._name = name
+        try:
+            self._share = checked_share(independent)
+            self._mean = _checked_mean(mean)
+            self._covariance = _checked_covariance(covariance, len(self._mean))
+            self._h = None if h is None else _checked_h(h, len(self._mean))
+            self._factor, self._whitener = square_roots(self._covariance) or reduced_roots(
+                self._mean, self._covariance, self._h
+            )
+            if self._h is None:
+                self._root = self._whitener
+            else:
+                self._root = self._whitener.dot(self._h)
+                checked_magnitude(self._root, 'h over the standard deviation', EstimateError)
+        except FusionError as error:
+            label = 'estimate' if name is None else f'estimate {name!r}'
+            raise type(error)(f'{label}: {error}') from None
+
+    @property
+    def mean(self) -> Array:
+        """The p values, read-only."""
+        return _read_only(self._mean)
+
+    @property
+    def covariance(self) -> Array:
+        """p x p, read-only."""
+        return _read_only(self._covariance)
+
+    @property
+    def h(self) -> Array:
+        """p x n, read-only; the identity if none was given."""
+        return _read_only(np.eye(len(self._mean)) if self._h is None else self._h)
+
+    @property
+    def independent(self) -> float:
+        """The share of the covariance that is independent of every other estimate."""
+        return self._share
+
+    @property
+    def name(self) -> str | None:
+        """What error messages call this estimate."""
+        return self._name
+
+    def __repr__(self) -> str:
+        return (
+            f'Estimate({self._mean!r}, {self._covariance!r}, {self._h!r}, '
+            f'independent={self._share!r}, name={self._name!r})'
+        )
+
+
+def checked_estimates(estimates: Iterable[Estimate]) -> tuple[list[Estimate], int]:
+    """Return the estimates as a list, and the size of the state that they all describe."""
+    try:
+        bounded = islice(estimates, MAX_ESTIMATES + 1)
+    except TypeError:
+        raise EstimateError(f'give a list of estimates, not {type(estimates).__name__}') from None
+    checked = list(bounded)
+    if not checked:
+        raise EstimateError('there is nothing to fuse; give at least one estimate')
+    if len(checked) > MAX_ESTIMATES:
+        raise LimitError(f'there are more than {MAX_ESTIMATES} estimates; fuse them in groups')
+    size = 0
+    for index, estimate in enumerate(checked):
+        if not isinstance(estimate, Estimate):
+            raise EstimateError(
+                f'estimate {index} is of type {type(estimate).__name__}; '
+                'give Estimate(mean, covariance, h)'
+            )
+        columns = estimate._root.shape[1]
+        if index and columns != size:
+            raise EstimateError(
+                f'{describe(estimate, index)} is of a state of {columns} components, but '
+                f'{describe(checked[0], 0)} of {size}; give each partial estimate an h with one '
+                'column for each component of the state'
+            )
+        size = columns
+    return checked, size
+
+
+def describe(estimate: Estimate, index: int) -> str:
+    """Return the words by which a message refers to an estimate."""
+    return f'estimate {index}' if estimate._name is None else f'estimate {estimate._name!r}'
+
+
+def checked_share(share: float) -> float:
+    """Return `independent` as a float from 0 to 1."""
+    if isinstance(share, (float, Real)) and 0 <= share <= 1:  # float first: Real is slow to test.
+        return float(share)
+    raise EstimateError(f'independent is {share!r}; give one number from 0 to 1')
+
+
+def _checked_mean(value: ArrayLike) -> Array:
+    mean = real_array(value, 'mean', EstimateError)
+    if mean.ndim != 1 or not mean.size:
+        raise EstimateError(f'mean has shape {mean.shape}; give a flat list of one or more values')
+    if mean.size > MAX_STATE_SIZE:
+        raise LimitError(f'mean has {mean.size} values; give at most {MAX_STATE_SIZE}')
+    checked_magnitude(mean, 'mean', EstimateError)
+    return mean
+
+
+def _checked_covariance(value: ArrayLike, rows: int) -> Array:
+    covariance = real_array(value, 'covariance', EstimateError)
+    if covariance.shape != (rows, rows):
+        raise EstimateError(
+            f'covariance has shape {covariance.shape}; give shape {(rows, rows)} to match the mean'
+        )
+    return symmetrised(covariance)
+
+
+def _checked_h(value: ArrayLike, rows: int) -> Array:
+    h = real_array(value, 'h', EstimateError)
+    if h.ndim != 2 or len(h) != rows or not h.size:
+        raise EstimateError(f'h has shape {h.shape}; give shape ({rows}, n) to match the mean')
+    if h.shape[1] > MAX_STATE_SIZE:
+        raise LimitError(f'h has {h.shape[1]} columns; give at most {MAX_STATE_SIZE}')
+    checked_magnitude(h, 'h', EstimateError)
+    return h
+
+
+def _read_only(array: Array) -> Array:
+    array.setflags(write=False)
+    return array.view()  # Unlike its owner, a view cannot be made writable again.

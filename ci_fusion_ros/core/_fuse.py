@@ -1,0 +1,133 @@
+"""Covariance Intersection, at the best weights or at given ones."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, finite_array
+from ._costs import Cost, CostLike, checked_cost
+from ._custom_cost import CustomSearch
+from ._errors import WeightError
+from ._estimate import Estimate, checked_estimates
+from ._joint import joint_weights
+from ._objective import optimality_gap
+from ._observability import observed_part, restricted
+from ._pair import pair_weights
+from ._result import FusionResult
+from ._rule import combine
+
+_SUM_TOLERANCE = 1e-6
+
+
+def fuse(
+    estimates: Iterable[Estimate],
+    cost: CostLike = 'det',
+    *,
+    cost_weights: ArrayLike | None = None,
+    observable_only: bool = False,
+) -> FusionResult:
+    """Fuse estimates whose errors are correlated in an unknown way.
+
+        P = (sum w_i H_i' P_i^-1 H_i)^-1        K_i = w_i P H_i' P_i^-1        x = sum K_i x_i
+
+    The weights lie on the simplex and minimise the cost of `P`. Whatever the correlation, `P`
+    bounds the true covariance of `x`. An estimate with an `independent` share `s_i` enters with
+    `((1 - s_i) / w_i + s_i) P_i` in place of `P_i / w_i`.
+
+    Args:
+        estimates: One or more estimates of the same state.
+        cost: 'det', 'trace', or a function of `P` that strictly increases with it.
+        cost_weights: For 'trace' only: n positive numbers `c`, making the cost `sum c_j P_jj`.
+        observable_only: If part of the state is unobserved, fuse the rest instead of raising.
+            `FusionResult.h` then says what was estimated.
+
+    Raises:
+        EstimateError, UnobservableError, IllConditionedError, LimitError, CostError
+    """
+    return solve_with(_intersect, estimates, cost, cost_weights, observable_only)
+
+
+def fuse_at_weights(
+    estimates: Iterable[Estimate],
+    weights: ArrayLike,
+    cost: CostLike = 'det',
+    *,
+    cost_weights: ArrayLike | None = None,
+) -> FusionResult:
+    """Apply the rule of `fuse` at given weights. Any weights give a conservative result.
+
+    Args:
+        estimates: One or more estimates of the same state.
+        weights: One for each estimate, none negative, summing to 1.
+        cost: With `cost_weights`, only what the result's `cost` and `optimality_gap` refer to.
+
+    Raises:
+        WeightError, and the errors of `fuse`.
+    """
+    checked, size = checked_estimates(estimates)
+    measure = checked_cost(cost, cost_weights, size)
+    given = finite_array(weights, (len(checked),), 'weights', WeightError)
+    if given.min() < 0 or abs(given.sum() - 1) > _SUM_TOLERANCE:
+        raise WeightError(f'weights are {given}; give numbers that are not negative and sum to 1')
+    given /= given.sum()
+    mean, covariance, gains, log_det = combine(checked, given.tolist())
+    if measure.function is None:
+        gap = optimality_gap(checked, given, measure.trace_weights)
+    else:
+        gap = CustomSearch(checked, measure).gap(given)
+    return FusionResult(mean, covariance, given, gains, gap, measure.value(covariance, log_det))
+
+
+def solve_with(
+    solver: Callable[[list[Estimate], Cost], FusionResult],
+    estimates: Iterable[Estimate],
+    cost: CostLike,
+    cost_weights: ArrayLike | None,
+    observable_only: bool,
+) -> FusionResult:
+    """Check the arguments of `fuse`, shrink the state if that is asked for, and run a solver."""
+    checked, size = checked_estimates(estimates)
+    measure = checked_cost(cost, cost_weights, size)
+    if observable_only:
+        components, basis = observed_part(checked)
+        if 0 < len(components) < size:
+            if measure.trace_weights is not None:
+                measure = Cost(measure.trace_weights[components])
+            return replace(solver(restricted(checked, components), measure), h=basis)
+    return solver(checked, measure)
+
+
+def _intersect(estimates: list[Estimate], cost: Cost) -> FusionResult:
+    if cost.function is None:
+        weights, gap = _convex_weights(estimates, cost.trace_weights)
+    else:
+        weights, gap = _custom_weights(estimates, cost)
+    mean, covariance, gains, log_det = combine(estimates, weights)
+    value = cost.value(covariance, log_det)
+    return FusionResult(mean, covariance, np.array(weights), gains, gap, value)
+
+
+def _convex_weights(
+    estimates: list[Estimate], trace_weights: Array | None
+) -> tuple[list[float], float]:
+    """Share the weight among the estimates that need it: those that are not wholly independent."""
+    needy = [e._share < 1 for e in estimates]
+    if needy == [True, True]:
+        return pair_weights(estimates[0], estimates[1], trace_weights)
+    if not any(needy):
+        return [1 / len(needy)] * len(needy), 0.0
+    if sum(needy) == 1:
+        return [float(needs) for needs in needy], 0.0
+    found, gap = joint_weights(estimates, trace_weights)
+    remaining = iter(found)
+    return [next(remaining) if needs else 0.0 for needs in needy], gap
+
+
+def _custom_weights(estimates: list[Estimate], cost: Cost) -> tuple[list[float], float]:
+    search = CustomSearch(estimates, cost)
+    plain_trace = np.ones(estimates[0]._root.shape[1])
+    starts = [np.array(_convex_weights(estimates, option)[0]) for option in (None, plain_trace)]
+    weights = search.best(starts)
+    return weights.tolist(), search.gap(weights)

@@ -1,0 +1,103 @@
+"""The best weights for many estimates: Newton's method on the simplex.
+
+Every step treats the estimates alike and the start is uniform, so the answer does not depend on
+their order, and estimates with the same information share their weight equally.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from ._arrays import Array
+from ._estimate import Estimate
+from ._objective import Objective, Point
+from ._rule import least_squares, safe_covariance
+
+_GAP_TOLERANCE = 1e-10
+_LEVEL_NOISE = 1e-9
+_MAX_STEPS = 200
+# 0.9 comes second because a full step mostly fails by zeroing a weight that should be just small.
+_STEP_LENGTHS = (0.9, *(0.5**k for k in range(1, 16)))
+
+
+def joint_weights(
+    estimates: Sequence[Estimate], trace_weights: Array | None
+) -> tuple[list[float], float]:
+    """Return the best weights of the estimates with a share below 1, and their optimality gap."""
+    objective = Objective(estimates, trace_weights)
+    uniform = np.full(objective.count, 1 / objective.count)
+    solved = least_squares(objective.stack)
+    regular = solved is not None and safe_covariance(solved[0], objective.stack) is not None
+    point = objective.at(uniform) if regular else None
+    if point is None:
+        return uniform.tolist(), math.inf  # Applying the rule says what is wrong.
+
+    model = _QuadraticModel(objective.count)
+    # Where the cost is flat, damping stops rounding from choosing among the equal optima. It is
+    # relaxed only when it holds back progress.
+    least_damping = 1e-6
+    for _ in range(_MAX_STEPS):
+        if point.gap <= _GAP_TOLERANCE:
+            break
+        damping = max(least_damping, 1e-3 * min(point.gap, 1.0))
+        target = model.minimiser(point, objective.hessian(point), damping)
+        better = _line_search(objective, point, target)
+        if better is None:
+            break
+        if damping == least_damping and better.gap > point.gap / 4:
+            least_damping = max(least_damping / 10, 1e-13)
+        point = better
+    return (point.weights / point.weights.sum()).tolist(), point.gap
+
+
+def _line_search(objective: Objective, point: Point, target: Array) -> Point | None:
+    trial = objective.at(target)
+    for length in _STEP_LENGTHS:
+        # Near the optimum the cost changes by less than its rounding, but the gap still tells.
+        if trial is not None and trial.level < point.level + _LEVEL_NOISE * (trial.gap < point.gap):
+            return trial
+        trial = objective.at((1 - length) * point.weights + length * target)
+    return None
+
+
+class _QuadraticModel:
+    """Minimises `d' H d / 2 - pull' d` with `weights + d` on the simplex, by active sets."""
+
+    def __init__(self, count: int) -> None:
+        # The last row and column hold the constraint that the step sums to zero.
+        self._system = np.ones((count + 1, count + 1))
+        self._system[-1, -1] = 0.0
+        self._diagonal = self._system.ravel()[: -1 : count + 2]
+        self._identity = np.eye(count + 1)
+        self._pull, self._weights = np.zeros((2, count + 1))
+
+    def minimiser(self, point: Point, hessian: Array, damping: float) -> Array:
+        """Return the weights at the minimum."""
+        system, pull, weights = self._system, self._pull, self._weights
+        system[:-1, :-1], pull[:-1], weights[:-1] = hessian, point.pull, point.weights
+        self._diagonal *= 1 + damping
+        self._diagonal += damping
+        free = weights > 0
+        free[-1] = True
+        feasible = None
+        for _ in range(8 * len(free)):
+            equations = np.where(free[:, None], system, self._identity)
+            step = dgesv(equations, np.where(free, pull, -weights))[2]
+            target = ((weights + step) * free)[:-1]
+            if min(target.tolist()) >= 0:
+                feasible = target
+                wanted = (pull - system.dot(step)) * ~free
+                entering = wanted.argmax()
+                if wanted[entering] <= _GAP_TOLERANCE / 10:
+                    break
+                free[entering] = True
+            elif feasible is None:
+                free[:-1] &= target > 0  # Until a feasible point is known, drop many at once.
+            else:
+                negative = np.flatnonzero(target < 0)
+                reach = feasible[negative] / (feasible[negative] - target[negative])
+                feasible = np.maximum(feasible + reach.min() * (target - feasible), 0.0)
+                free[negative[reach.argmin()]] = False
+        return point.weights if feasible is None else feasible

@@ -1,0 +1,105 @@
+"""The determinant and trace costs as functions of any number of weights, with derivatives.
+
+With `R' R = sum f_i S_i` and `Z_i = A_i R^-1`, the cost falls with `f_i` at the rate `|Y_i|^2`,
+where `Y_i = Z_i` for `log det P`, and `Y_i = Z_i R^-T D` for `tr(D P D)`. The second derivatives
+are the inner products of the `Z_i' Y_i`, doubled for the trace.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dgeqrf
+
+from ._arrays import LARGEST_VARIANCE, Array
+from ._estimate import Estimate
+from ._rule import factor_and_slopes
+from ._whitening import squared_norm
+
+_FEW_ROWS = 96
+
+
+class Point(NamedTuple):
+    """The cost at some weights. Derivatives are relative to n, or to the trace."""
+
+    weights: Array
+    level: float  # log det P / n, or log tr P.
+    pull: Array  # Minus the gradient, less its weighted mean: nowhere positive at the optimum.
+    gap: float
+    whitened: Array  # Z
+    sensitivity: Array  # Y
+    slopes: Array | None  # Of the information factors; None where they are the weights.
+    bends: Array | None
+
+
+class Objective:
+    """The cost of fusing these estimates, as a function of the weights of those that need one."""
+
+    def __init__(self, estimates: Sequence[Estimate], trace_weights: Array | None) -> None:
+        weighted = [e for e in estimates if e._share < 1]
+        independent = [e for e in estimates if e._share == 1]
+        self.count = len(weighted)
+        self.stack = np.asfortranarray(np.concatenate([e._root for e in weighted + independent]))
+        shares = [e._share for e in weighted]
+        self._shares = np.array(shares) if any(shares) else None
+        self._owners = np.arange(self.count).repeat([len(e._root) for e in weighted])
+        self._membership = np.eye(self.count)[:, self._owners]
+        self._units = None if trace_weights is None else np.sqrt(trace_weights)
+        self._row_scales = np.ones((len(self.stack), 1))
+
+    def at(self, weights: Array) -> Point | None:
+        """Evaluate the cost and its gradient; return None where the sum is singular."""
+        rows, size = len(self._owners), self.stack.shape[1]
+        factors, slopes, bends = weights, None, None
+        if self._shares is not None:
+            factors, slopes, bends = factor_and_slopes(weights, self._shares)
+        self._row_scales[:rows, 0] = np.sqrt(factors)[self._owners]
+        triangle = dgeqrf(self.stack * self._row_scales, 32 * size, 1)[0][:size]
+        whitened = dtrsm(1.0, triangle, self.stack, 1)
+        if not squared_norm(whitened) < math.sqrt(LARGEST_VARIANCE):
+            return None
+
+        if self._units is None:
+            level = -2 / size * sum(map(math.log, map(abs, triangle.diagonal().tolist())))
+            sensitivity = whitened[:rows] / math.sqrt(size)
+        else:
+            sensitivity = dtrsm(1.0, triangle, whitened, 1, 0, 1) * self._units
+            trace = squared_norm(sensitivity * self._row_scales)
+            if not 0 < trace < math.inf:
+                return None
+            level, sensitivity = math.log(trace), sensitivity[:rows] / math.sqrt(trace)
+        pull = np.add.reduce(self._membership.dot(sensitivity * sensitivity), 1)
+        if slopes is not None:
+            pull, bends = pull * slopes, pull * bends
+        pull -= weights.dot(pull)
+        gap = max(0.0, *pull.tolist())
+        return Point(weights, level, pull, gap, whitened[:rows], sensitivity, slopes, bends)
+
+    def hessian(self, point: Point) -> Array:
+        """Return the second derivatives at a point."""
+        z, y = point.whitened, point.sensitivity
+        rows, size = z.shape
+        # Two orders of the same sum: take the one with the smaller intermediate.
+        if rows <= max(_FEW_ROWS, size * math.sqrt(self.count)):
+            hessian = self._membership.dot(z.dot(z.T) * y.dot(y.T)).dot(self._membership.T)
+        else:
+            blocks = np.array([(z[mine].T @ y[mine]).ravel() for mine in self._membership > 0])
+            hessian = blocks @ blocks.T
+        if self._units is not None:
+            hessian *= 2
+        if point.slopes is not None and point.bends is not None:
+            hessian = hessian * point.slopes * point.slopes[:, None] - np.diag(point.bends)
+        return hessian
+
+
+def optimality_gap(
+    estimates: Sequence[Estimate], weights: Array, trace_weights: Array | None
+) -> float:
+    """Return the gap of any weights at which the rule has an answer."""
+    needed = weights[[e._share < 1 for e in estimates]]
+    if not len(needed):
+        return 0.0
+    point = Objective(estimates, trace_weights).at(needed)
+    return math.inf if point is None else point.gap
