@@ -48,3 +48,7 @@ class GainError(FusionError):
 
 class SolverError(FusionError):
     """The semidefinite solver is not installed, or found no solution."""
+
+
+class UndecidedError(FusionError):
+    """A claim about three or more estimates could be neither proved nor broken."""

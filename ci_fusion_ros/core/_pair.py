@@ -8,9 +8,8 @@ from ._estimate import Estimate
 from ._rule import Number, factor_and_slopes
 from ._spectrum import Spectrum, spectrum
 
-TIE_TOLERANCE = 1e-9
-"""Information matrices that differ by less than this, relatively, count as equal."""
-
+# Information matrices that differ by less than this, relatively, count as equal.
+_TIE_TOLERANCE = 1e-9
 _STEP_TOLERANCE = 1e-11
 _MAX_STEPS = 200
 # No estimate is relied on for a direction in which it has less than this share of the information.
@@ -26,7 +25,7 @@ def pair_weights(
         return [0.5, 0.5], math.inf  # Singular at any weights; applying the rule says why.
     shares, trace = (first._share, second._share), trace_weights is not None
     slope, curvature = slopes(zip(*found, strict=True), 0.5, shares, trace)
-    if abs(slope) < 2 * TIE_TOLERANCE and curvature < TIE_TOLERANCE**2 * 4:
+    if is_tie(slope, curvature):
         return [0.5, 0.5], abs(slope) / 2
     # Search for the smaller weight: it keeps its digits, which one minus the larger would not.
     if slope >= 0:
@@ -59,6 +58,11 @@ def slopes(
         curvature = curvature + part * (power * rate * rate - bend)
         total = total + part
     return slope / total, curvature / total
+
+
+def is_tie(slope: Number, curvature: Number) -> bool | Array:
+    """Tell from the derivatives at alpha = 1/2 whether every alpha costs the same."""
+    return (abs(slope) < _TIE_TOLERANCE) & (curvature < _TIE_TOLERANCE**2)
 
 
 def _smaller_weight(

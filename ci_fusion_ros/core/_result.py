@@ -29,3 +29,15 @@ class FusionResult:
     optimality_gap: float
     cost: float
     h: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class BatchResult:
+    """The fields of `FusionResult` for B problems, each array with a leading axis of length B."""
+
+    mean: Array
+    covariance: Array
+    weights: Array
+    gains: tuple[Array, ...]
+    optimality_gap: Array
+    cost: Array

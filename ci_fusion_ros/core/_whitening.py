@@ -15,9 +15,7 @@ from ._errors import EstimateError, IllConditionedError
 BENIGN_CONDITION = 1e5
 """Below this kappa, plain double precision is right to ten digits."""
 
-SYMMETRY_TOLERANCE = 1e-6
-"""The largest difference between mirrored correlations that is put down to rounding."""
-
+_SYMMETRY_TOLERANCE = 1e-6  # Of correlations; wide enough for single precision.
 _SINGULAR_CONDITION = 1e14
 _REDUNDANCY_TOLERANCE = 1e-6
 
@@ -35,7 +33,7 @@ def symmetrised(covariance: Array) -> Array:
     checked_magnitude(covariance, 'covariance', EstimateError, LARGEST_VARIANCE)
     sigmas = np.sqrt(abs(covariance.diagonal()))
     mirrored = covariance.T.copy()
-    excess = abs(covariance - mirrored) > sigmas[:, None] * (SYMMETRY_TOLERANCE * sigmas)
+    excess = abs(covariance - mirrored) > sigmas[:, None] * (_SYMMETRY_TOLERANCE * sigmas)
     if np.count_nonzero(excess):
         i, j = np.argwhere(excess)[0]
         raise EstimateError(

@@ -1,0 +1,150 @@
+"""Whether any linear rule keeps its claimed covariance under every correlation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import EPSILON, Array, checked_magnitude, finite_array
+from ._errors import EstimateError, FusionError, GainError, UndecidedError
+from ._estimate import Estimate, checked_estimates, describe
+from ._worst_case import WorstCase
+
+_BIAS_TOLERANCE = 1e-6
+_LARGEST_SPREAD = 1e30
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Certificate:
+    """The verdict on a claimed covariance, with its proof. It is true if the claim holds.
+
+    Attributes:
+        conservative: Whether the claim holds for every correlation.
+        inflation: The scalar form: `inflation * P >= sum K_i P_i K_i' / w_i`, so at most 1 proves
+            the claim. For two estimates no smaller factor would make the claim hold.
+        matrix_margin: The matrix form: the least eigenvalue of `[[P, Q], [Q', diag(w_i I)]]`, in
+            coordinates where `P = I`. At least 0 proves the claim.
+        weights: The `w_i` of both forms.
+        direction: If the claim fails, a `d` such that `d' x` has more variance than `d' P d = 1`.
+        joint_covariance: If the claim fails, a covariance of the stacked errors that causes it.
+        cross_covariance: Its upper right block, if there are two estimates.
+    """
+
+    conservative: bool
+    inflation: float
+    matrix_margin: float
+    weights: Array
+    direction: Array | None = None
+    joint_covariance: Array | None = None
+    cross_covariance: Array | None = None
+
+    def __bool__(self) -> bool:
+        return self.conservative
+
+
+def check_conservative(
+    estimates: Iterable[Estimate],
+    gains: Iterable[ArrayLike],
+    covariance: ArrayLike,
+    *,
+    tolerance: float = 1e-8,
+) -> Certificate:
+    """Decide whether `covariance` bounds that of `sum K_i x_i` for every correlation.
+
+    Args:
+        estimates: The inputs of the rule. Their `independent` shares are trusted.
+        gains: `K_i`, one n x p_i matrix for each estimate, with `sum K_i H_i = I`.
+        covariance: The claim `P`.
+        tolerance: The fraction by which a variance may exceed the claim, to allow for rounding.
+
+    Raises:
+        GainError: The gains are malformed or biased.
+        UndecidedError: There are three or more estimates, for which the two forms are sufficient
+            but not necessary, and neither a proof nor a counterexample was found.
+        EstimateError, IllConditionedError, LimitError
+    """
+    checked, size = checked_estimates(estimates)
+    if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < 1):
+        raise FusionError(f'tolerance is {tolerance!r}; give a small number that is not negative')
+    claimed = finite_array(covariance, (size, size), 'the claimed covariance', EstimateError)
+    claim = Estimate(np.zeros(size), claimed, name='claimed covariance')
+    spreads = _spreads(checked, _checked_gains(checked, gains, claim), claim)
+
+    shares = np.array([e.independent for e in checked])
+    correlated = [q * np.sqrt(1 - share) for q, share in zip(spreads, shares, strict=True)]
+    active = np.flatnonzero([np.linalg.norm(q) > 1 / _LARGEST_SPREAD for q in correlated])
+    independent = sum(share * q @ q.T for q, share in zip(spreads, shares, strict=True))
+    worst = WorstCase([correlated[i] for i in active], independent)
+    guess = np.array([_implied_weight(checked[i], spreads[i], claim) for i in active])
+    found, direction = worst.tightest(guess / guess.sum())
+    weights = np.zeros(len(checked))
+    weights[active] = found
+
+    inflation, margin = worst.upper(found), worst.matrix_margin(found)
+    if inflation <= 1 + tolerance and margin >= -tolerance:
+        return Certificate(True, inflation, margin, weights)
+    if len(active) > 2 and worst.lower(direction) <= 1 + tolerance:
+        raise UndecidedError(
+            f'the worst case lies between {worst.lower(direction):.9g} and {inflation:.9g} times '
+            'the claim; multiply the claimed covariance by the latter to be sure'
+        )
+    joint = _aligned_errors(checked, [direction @ q for q in correlated])
+    split = len(checked[0].mean)
+    cross = joint[:split, split:] if len(checked) == 2 else None
+    return Certificate(False, inflation, margin, weights, direction @ claim._whitener, joint, cross)
+
+
+def _checked_gains(
+    estimates: list[Estimate], gains: Iterable[ArrayLike], claim: Estimate
+) -> list[Array]:
+    given = list(gains) if isinstance(gains, Iterable) else []
+    if len(given) != len(estimates):
+        raise GainError(f'there are {len(given)} gains; give a list of {len(estimates)}')
+    size = len(claim.mean)
+    checked = [
+        finite_array(gain, (size, len(e.mean)), f'the gain of {describe(e, index)}', GainError)
+        for index, (e, gain) in enumerate(zip(estimates, given, strict=True))
+    ]
+    gain, h = np.concatenate(checked, axis=1), np.concatenate([e.h for e in estimates])
+    checked_magnitude(gain, 'a gain', GainError)
+    sigmas = np.sqrt(claim.covariance.diagonal())
+    allowed = _BIAS_TOLERANCE * (abs(gain) @ abs(h) + sigmas[:, None] / sigmas)
+    if (abs(gain @ h - np.eye(size)) > allowed).any():
+        raise GainError(
+            'the gains are biased, so no covariance bounds their error; make sum K_i H_i the '
+            'identity'
+        )
+    return checked
+
+
+def _spreads(estimates: list[Estimate], gains: list[Array], claim: Estimate) -> list[Array]:
+    """Return each `K_i P_i^(1/2)`, in coordinates where the claim is the identity."""
+    spreads = [claim._whitener @ (k @ e._factor) for e, k in zip(estimates, gains, strict=True)]
+    for spread in spreads:
+        checked_magnitude(spread, 'a gain, over the claimed deviation,', GainError, _LARGEST_SPREAD)
+    return spreads
+
+
+def _implied_weight(estimate: Estimate, spread: Array, claim: Estimate) -> float:
+    """Return the weight that Covariance Intersection would have used to make this gain."""
+    unweighted = np.linalg.norm(estimate._root @ claim._factor)
+    factor = float(np.linalg.norm(spread) / max(unweighted, EPSILON * np.linalg.norm(spread)))
+    factor, share = min(factor, 1.0), estimate.independent
+    return factor * (1 - share) / (1 - share * factor)
+
+
+def _aligned_errors(estimates: Sequence[Estimate], leanings: Sequence[Array]) -> Array:
+    """Return the joint covariance in which one common error drives all, each along its leaning."""
+    common = np.concatenate(
+        [
+            np.sqrt(1 - e.independent) * e._factor @ leaning / (np.linalg.norm(leaning) or 1.0)
+            for e, leaning in zip(estimates, leanings, strict=True)
+        ]
+    )
+    joint, start = np.outer(common, common), 0
+    for estimate in estimates:
+        rows = slice(start, start + len(estimate.mean))
+        joint[rows, rows], start = estimate.covariance, rows.stop
+    return joint
