@@ -1,0 +1,105 @@
+"""From a channel's description to the function that decodes its messages."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rosbags.interfaces.typing import Typesdict
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from ._compression import ZSTD_MAGIC, decompress
+from ._storage import Channel
+from ._types import known_types, nested_types
+from .errors import cause_of
+
+_RENAMED = {'tf/msg/tfMessage': 'tf2_msgs/msg/TFMessage'}
+
+
+class Decoder(NamedTuple):
+    """`decode` raises on a bad payload, and on every one if there is a `problem`."""
+
+    decode: Callable[[bytes], Any]
+    problem: str | None = None
+
+
+def ros2_type_name(name: str) -> str:
+    """'nav_msgs/Odometry', as ROS 1 and early ROS 2 have it, becomes 'nav_msgs/msg/Odometry'."""
+    if name.count('/') == 1:
+        name = name.replace('/', '/msg/')
+    return _RENAMED.get(name, name)
+
+
+def make_decoder(channel: Channel) -> Decoder:
+    """Each decoder has types of its own, so two versions of a message can share a bag."""
+    if channel.encoding not in ('cdr', 'ros1'):
+        return _refusing(f'its encoding is {channel.encoding!r}; convert it to CDR')
+    name = ros2_type_name(channel.type)
+    try:
+        store = _typestore(name, _recorded_types(name, channel), channel.encoding)
+    except Exception as error:  # rosbags' parsers raise many kinds.
+        return _fall_back(name, channel, cause_of(error))
+
+    def decode_ros1(payload: bytes) -> Any:
+        return store.deserialize_ros1(payload, name)
+
+    def decode_cdr(payload: bytes) -> Any:
+        # No CDR starts like this, so compressed messages are known without the bag's metadata.
+        if payload.startswith(ZSTD_MAGIC):
+            payload = decompress('zstd', payload)
+        return store.deserialize_cdr(payload, name)
+
+    return Decoder(decode_ros1 if channel.encoding == 'ros1' else decode_cdr)
+
+
+def _fall_back(name: str, channel: Channel, cause: str) -> Decoder:
+    if not channel.definition:
+        return _refusing(
+            f'the bag has no definition of {name or "its type"}; '
+            'record or convert it with rosbag2 from Jazzy or later'
+        )
+    decoder = make_decoder(channel._replace(definition=''))
+    if decoder.problem:
+        return _refusing(f'the definition of {name} in the bag cannot be used ({cause})')
+    return decoder
+
+
+def _refusing(problem: str) -> Decoder:
+    def refuse(_: bytes) -> None:
+        raise ValueError(problem)
+
+    return Decoder(refuse, problem)
+
+
+def _recorded_types(name: str, channel: Channel) -> Typesdict:
+    if not channel.definition:
+        return {}
+    if not channel.definition_format.endswith('idl'):
+        return get_types_from_msg(channel.definition, name)
+    types: Typesdict = {}
+    for text in re.split(r'^={80}\nIDL: .*\n', channel.definition, flags=re.MULTILINE):
+        if text.strip():
+            types.update(get_types_from_idl(text))
+    return types
+
+
+def _typestore(name: str, recorded: Typesdict, encoding: str) -> Typestore:
+    """`name` and the types inside it: as recorded, and else as this package knows them."""
+    store = get_typestore(Stores.EMPTY)
+    types: Typesdict = {}
+    needed = [name]
+    while needed:
+        current = needed.pop()
+        if current in types or current in store.fielddefs:
+            continue
+        source = recorded if current in recorded else _standard_types(encoding)
+        if current not in source:
+            raise LookupError(f'it lacks {current}')
+        types[current] = source[current]
+        needed.extend(nested_types(types[current][1]))
+    store.register(types)
+    return store
+
+
+def _standard_types(encoding: str) -> Typesdict:
+    return (get_typestore(Stores.ROS1_NOETIC) if encoding == 'ros1' else known_types()).fielddefs
