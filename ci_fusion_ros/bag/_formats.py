@@ -14,20 +14,18 @@ def open_storage(path: Path, spare: Callable[[], Path], report: Callable[[str], 
     if magic.startswith(ZSTD_MAGIC):
         packed, path = path, spare()
         if not unpack_zstd_file(packed, path):
+            if not path.stat().st_size:
+                raise ValueError('it is cut off or damaged before its first compressed block ends')
             report('is cut off or damaged; it was decompressed as far as it goes')
         magic = _first_bytes(path)
 
-    storage: Storage
     if magic.startswith(_mcap.MAGIC):
-        storage = _mcap.McapStorage(path, report)
-    elif magic.startswith(_ros1.MAGIC):
-        storage = _ros1.Ros1Storage(path, report)
-    elif magic.startswith(_sqlite.MAGIC):
-        storage = _sqlite.SqliteStorage(_sqlite.with_journal_applied(path, spare), report)
-    else:
-        raise ValueError('it is not an MCAP, SQLite or ROS 1 bag file' if magic else 'it is empty')
-    storage.survey()
-    return storage
+        return _mcap.McapStorage(path, report).survey()
+    if magic.startswith(_ros1.MAGIC):
+        return _ros1.Ros1Storage(path, report).survey()
+    if magic.startswith(_sqlite.MAGIC):
+        return _sqlite.open_sqlite(path, spare, report)
+    raise ValueError('it is not an MCAP, SQLite or ROS 1 bag file' if magic else 'it is empty')
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -8,87 +8,82 @@ from typing import Any
 
 import apsw
 
+from ._sqlite_pages import Pages
 from ._storage import BLOCK_BYTES, Block, Channel, RawMessage, Storage
 
 MAGIC = b'SQLite format 3\0'
 
 _ROW_OVERHEAD_BYTES = 100
-_LONGEST_SKIP = 2**32
 
 
-def with_journal_applied(path: Path, spare: Callable[[], Path]) -> Path:
-    """`path`, or a `spare` copy of it that includes what an interrupted recorder left beside it.
-
-    SQLite cannot read a journal without writing, and the recording must stay as it is.
-    """
-    journals = {suffix: Path(f'{path.resolve()}{suffix}') for suffix in ('-wal', '-journal')}
-    journals = {suffix: file for suffix, file in journals.items() if _has_content(file)}
-    if not journals:
-        return path
-    copy = shutil.copyfile(path, spare())
-    for suffix, file in journals.items():
-        shutil.copyfile(file, f'{copy}{suffix}')
-    with closing(apsw.Connection(str(copy))) as database, suppress(apsw.CorruptError):
-        database.execute('PRAGMA journal_mode=DELETE').fetchall()
-    return copy
+def open_sqlite(path: Path, spare: Callable[[], Path], report: Callable[[str], None]) -> Storage:
+    path = _with_journal_applied(path, spare)
+    try:
+        return _IntactStorage(path, report).survey()
+    # A damaged page can also give NULL, or text, in place of a number.
+    except (apsw.CorruptError, TypeError):
+        report('is cut off or damaged; the messages on its intact pages were read')
+        return _DamagedStorage(path, report).survey()
 
 
-class SqliteStorage(Storage):
+class _IntactStorage(Storage):
     """A block is a range of rows, so neither a sort nor the index on time is needed."""
 
     def _find_blocks(self) -> Iterator[Block]:
-        with self._connect() as database:
+        with _connect(self.path) as database:
             self.channels = _channels(database)
+            rows: Any = database.execute(
+                'SELECT id, topic_id, timestamp, length(data) FROM messages ORDER BY id'
+            )
             block, weight = None, 0
-            for row, channel, time, length in self._intact_rows(database):
-                if block and (weight > BLOCK_BYTES or row != block.offset + block.size):
-                    yield block
-                    block = None
-                if not block:
-                    block, weight = Block(row, 0), 0
+            for row, channel, time, length in rows:
+                block = block or Block(row, 0)
                 block.add(channel, 1, time, time)
-                block.size += 1
+                block.size = row - block.offset + 1
                 weight += length + _ROW_OVERHEAD_BYTES
+                if weight > BLOCK_BYTES:
+                    yield block
+                    block, weight = None, 0
             if block:
                 yield block
 
     def _messages(self, block: Block, channels: Container[int] | None) -> Iterator[RawMessage]:
-        counts = {c: n for c, n in block.counts.items() if channels is None or c in channels}
-        wanted = ','.join(map(str, counts))
-        with self._connect() as database:
+        wanted = ','.join(str(c) for c in block.counts if channels is None or c in channels)
+        with _connect(self.path) as database:
             yield from database.execute(
-                'SELECT timestamp, topic_id, data FROM messages '
-                f'WHERE id BETWEEN ? AND ? AND +topic_id IN ({wanted}) ORDER BY id LIMIT ?',
-                # The limit keeps SQLite from stepping on into a damaged page after the last row.
-                (block.offset, block.offset + block.size - 1, sum(counts.values())),
+                'SELECT timestamp, topic_id, data FROM messages NOT INDEXED '
+                f'WHERE id >= ? AND id < ? AND topic_id IN ({wanted}) ORDER BY id',
+                (block.offset, block.offset + block.size),
             )
 
-    def _intact_rows(self, database: apsw.Connection) -> Iterator[Any]:
-        """Yields the id, topic, time and size of the rows, leaping ever further over damage."""
-        query = (
-            'SELECT id, topic_id, timestamp, length(data) FROM messages WHERE id > ? '
-            "AND typeof(topic_id) = 'integer' AND typeof(timestamp) = 'integer' "
-            "AND typeof(data) = 'blob' ORDER BY id"
-        )
-        last, skip = -1, 0
-        while skip < _LONGEST_SKIP:
-            try:
-                for row in database.execute(query, (last + skip,)):
-                    if row[0] > last:  # A damaged page can hold rows out of order.
-                        last, skip = row[0], 0
-                        yield row
-                return
-            except apsw.CorruptError:
-                self.report('is cut off or damaged; the messages on its intact pages were read')
-                skip += 1 + skip // 4
 
-    def _connect(self) -> closing[apsw.Connection]:
-        # Immutable: no lock, and no -shm or -wal file in the user's folder.
-        flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_URI
-        database = apsw.Connection(f'{self.path.resolve().as_uri()}?immutable=1', flags=flags)
-        # Otherwise SQLite refuses a file that is shorter than its header says.
-        database.execute('PRAGMA writable_schema=ON')
-        return closing(database)
+class _DamagedStorage(Storage):
+    """A block is a range of pages."""
+
+    def _find_blocks(self) -> Iterator[Block]:
+        with _connect(self.path) as database:
+            # Otherwise SQLite refuses a file that is shorter than its header says.
+            database.execute('PRAGMA writable_schema=ON')
+            self.channels = _channels(database)
+        with self.path.open('rb') as file:
+            pages = Pages(file)
+        step = BLOCK_BYTES // pages.size
+        for first in range(2, pages.count + 1, step):
+            yield Block(first, min(step, pages.count + 1 - first))
+
+    def _messages(self, block: Block, channels: Container[int] | None) -> Iterator[RawMessage]:
+        with self.path.open('rb') as file:
+            pages = Pages(file)
+            for number in range(block.offset, block.offset + block.size):
+                for message in pages.messages(number):
+                    if channels is None or message[1] in channels:
+                        yield message
+
+
+def _connect(path: Path) -> closing[apsw.Connection]:
+    # Immutable: no lock, and no -shm or -wal file in the user's folder.
+    flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_URI
+    return closing(apsw.Connection(f'{path.resolve().as_uri()}?immutable=1', flags=flags))
 
 
 def _channels(database: apsw.Connection) -> dict[int, Channel]:
@@ -105,5 +100,18 @@ def _channels(database: apsw.Connection) -> dict[int, Channel]:
     }
 
 
-def _has_content(file: Path) -> bool:
-    return file.is_file() and file.stat().st_size > 0
+def _with_journal_applied(path: Path, spare: Callable[[], Path]) -> Path:
+    """`path`, or a `spare` copy of it that includes what an interrupted recorder left beside it.
+
+    SQLite cannot read a journal without writing, and the recording must stay as it is.
+    """
+    journals = {suffix: Path(f'{path.resolve()}{suffix}') for suffix in ('-wal', '-journal')}
+    journals = {s: file for s, file in journals.items() if file.is_file() and file.stat().st_size}
+    if not journals:
+        return path
+    copy = shutil.copyfile(path, spare())
+    for suffix, file in journals.items():
+        shutil.copyfile(file, f'{copy}{suffix}')
+    with closing(apsw.Connection(str(copy))) as database, suppress(apsw.CorruptError):
+        database.execute('PRAGMA journal_mode=DELETE').fetchall()
+    return copy

@@ -33,7 +33,7 @@ class Channel(NamedTuple):
 
 @dataclass(slots=True)
 class Block:
-    """Neighbouring messages: where they are (in bytes or rows), and their bag times."""
+    """Neighbouring messages: where they are (in bytes, rows or pages), and their bag times."""
 
     offset: int
     size: int
@@ -59,7 +59,7 @@ class Storage(ABC):
         self.counts: Counter[int] = Counter()
         self.blocks: list[Block] = []
 
-    def survey(self) -> None:
+    def survey(self) -> 'Storage':
         """Finds the channels and the blocks, reading as few messages as it can."""
         for block in self._find_blocks():
             if not block.counts:
@@ -76,6 +76,7 @@ class Storage(ABC):
             self._salvage(block, ())
         if lost := sum(n for channel, n in self.counts.items() if channel not in self.channels):
             self.report(f'{lost} messages belong to no known topic and were skipped')
+        return self
 
     def read(self, block: Block, channels: Container[int]) -> list[RawMessage]:
         """The block's messages on `channels`, in the order in which they were written."""
