@@ -1,0 +1,101 @@
+"""What a configuration implies: default fields, the IMU's input, matrices and the cost."""
+
+import importlib
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import ConfigError
+from ._names import (
+    ESTIMATE_TYPE,
+    FIELDS_OF_TYPE,
+    IMU_TYPE,
+    PLANAR_TWIST,
+    POSE,
+    TURN_RATE,
+    TWIST,
+)
+from ._schema import Config, MotionConfig, SourceConfig
+from ._values import Matrix
+
+
+def observed_name(source: SourceConfig, field: str) -> str:
+    """The state component that a field observes when there is no `h`."""
+    return f'v{field}' if source.differential and field in POSE else field
+
+
+def source_fields(config: Config, source: SourceConfig) -> tuple[str, ...]:
+    """The fields taken from a source; empty if its Estimate messages decide."""
+    if source.fields or source.type == ESTIMATE_TYPE:
+        return source.fields
+    offered = FIELDS_OF_TYPE[source.type]
+    if source.differential:
+        offered = tuple(name for name in offered if name in POSE)
+    return tuple(name for name in offered if observed_name(source, name) in config.state)
+
+
+def source_h(config: Config, source: SourceConfig) -> NDArray[np.float64]:
+    """H with one row for each field; no rows if the source's Estimate messages decide."""
+    if source.h:
+        return fold(source.h, len(config.state))
+    rows = [observed_name(source, name) for name in source_fields(config, source)]
+    return np.eye(len(config.state))[[config.state.index(name) for name in rows]]
+
+
+def fold(matrix: Matrix, columns: int) -> NDArray[np.float64]:
+    return np.array(matrix, dtype=float).reshape(-1, columns)
+
+
+def odometry_axes(config: Config) -> tuple[str, ...]:
+    """The twist that the odometry model integrates."""
+    return TWIST if 'roll' in config.state else PLANAR_TWIST
+
+
+def motion_fields(config: Config) -> tuple[str, ...]:
+    """The twist components taken from the odometry topic."""
+    motion = config.motion
+    return motion.fields or tuple(
+        name for name in odometry_axes(config) if not (motion.imu_topic and name in TURN_RATE)
+    )
+
+
+def imu_input(config: Config) -> MotionConfig:
+    """The settings of the IMU that gives the odometry model its turn rate."""
+    motion = config.motion
+    return MotionConfig(
+        topic=motion.imu_topic,
+        type=IMU_TYPE,
+        fields=tuple(name for name in odometry_axes(config) if name in TURN_RATE),
+        variance=motion.imu_variance,
+        stamp=motion.stamp,
+        queue_size=motion.queue_size,
+        enabled=motion.enabled,
+    )
+
+
+def inputs_of(config: Config) -> dict[str, SourceConfig | MotionConfig]:
+    """Everything that is subscribed to, by the name it has in diagnostics and summaries."""
+    inputs: dict[str, SourceConfig | MotionConfig] = {}
+    if config.motion.model == 'odometry':
+        inputs['motion'] = config.motion
+        if config.motion.imu_topic:
+            inputs['motion.imu'] = imu_input(config)
+    return inputs | dict(config.sources)
+
+
+def resolve_cost(cost: str) -> str | Callable[[NDArray[np.float64]], float]:
+    if cost.lower() in ('det', 'trace'):
+        return cost.lower()
+    module, colon, name = cost.partition(':')
+    if not colon:
+        raise ConfigError(f'{cost!r} is unknown; use det, trace or package.module:function', 'cost')
+    try:
+        function = getattr(importlib.import_module(module), name)
+    except (Exception, SystemExit) as error:  # Importing runs the user's code.
+        raise ConfigError(
+            f'cannot load {cost!r} ({error}); check the name and PYTHONPATH', 'cost'
+        ) from None
+    if not callable(function):
+        raise ConfigError(f'{cost!r} is not a function; name one that takes P', 'cost')
+    return function
