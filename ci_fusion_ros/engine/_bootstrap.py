@@ -1,0 +1,74 @@
+"""A first result from estimates that determine the state only through its motion.
+
+Two positions give a velocity, or with odometry a heading.
+"""
+
+import math
+
+from ..core import MAX_ESTIMATES, FusionError
+from . import _rotations as so3
+from ._fuser import Fused, Fuser
+from ._gate import gate_of
+from ._motion.model import SECOND
+from ._observation import Observation, stream_of
+from ._space import Point
+
+_ANCHOR_SPACING = 5 * SECOND
+_ANCHORS_EACH = 6
+#: With a less certain orientation (rad^2), the linearisation would not hold.
+_WIDEST_TURN = 0.3**2
+
+
+def with_anchor(anchors: tuple[Observation, ...], new: Observation) -> tuple[Observation, ...]:
+    """Remember a few observations of each stream, oldest first."""
+    own = [each for each in anchors if stream_of(each) == stream_of(new)]
+    if own and new.stamp - own[-1].stamp < _ANCHOR_SPACING:
+        return anchors
+    dropped = own[0] if len(own) >= _ANCHORS_EACH else None
+    return (*(each for each in anchors if each is not dropped), new)[-MAX_ESTIMATES:]
+
+
+def fuse_through_motion(
+    fuser: Fuser, anchors: tuple[Observation, ...], new: Observation, latest: list[Observation]
+) -> Fused | None:
+    """Fuse the latest observations with the oldest anchor of the new one's stream."""
+    own = (each for each in anchors if stream_of(each) == stream_of(new))
+    anchor = next((each for each in own if new.stamp - each.stamp <= fuser.motion.reach), None)
+    if anchor is None or fuser.config.motion.model == 'static' or new not in latest:
+        return None
+    observations = [anchor, *latest][:MAX_ESTIMATES]
+    space, lineariser = fuser.space, fuser.lineariser
+    try:
+        point, turn_variance = fuser.reference(latest, new.stamp)
+        if 'yaw' in space.missing([each.h for each in latest]):
+            picked = {space.names[column] for column in lineariser.layout(new).picked}
+            if not {'x', 'y'} <= picked:
+                return None
+            point, turn_variance = _headed_along_track(fuser, point, anchor, new), _WIDEST_TURN
+        fused = fuser.fuse_jointly(observations, new.stamp, (point, turn_variance))
+    except FusionError:
+        return None
+    agree = all(
+        distance <= gate_of(fuser.config, each)
+        for each, distance in zip(observations, fused.distances, strict=True)
+    )
+    certain = all(
+        fused.belief.covariance[column, column] <= _WIDEST_TURN
+        for column in space.orientation.columns
+    )
+    return fused if agree and certain else None
+
+
+def _headed_along_track(fuser: Fuser, point: Point, old: Observation, new: Observation) -> Point:
+    """Turn the point until the way that odometry has gone lies along the measured one."""
+    space, impose = fuser.space, fuser.lineariser.impose
+
+    def bearing(start: Point, end: Point) -> float:
+        x, y, _ = space.take(end, space.position) - space.take(start, space.position)
+        return math.atan2(y, x)
+
+    driven = bearing(fuser.motion.move(point, new.stamp, old.stamp).point, point)
+    turn = bearing(impose(old, point), impose(new, point)) - driven
+    values = point.values.copy()
+    values[space.yaw] += turn
+    return space.point(values, so3.about_z(turn) @ space.rotation_of(point))

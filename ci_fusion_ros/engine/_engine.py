@@ -1,0 +1,254 @@
+"""The engine: time, and the way in and out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..config import Config
+from ..core import FusionError
+from ._estimator import Estimator, Solution
+from ._fuser import Fuser
+from ._motion.model import SECOND
+from ._motion.odometry import Odometry
+from ._observation import Observation
+from ._output import Output
+from ._recursive import Recursive
+from ._refusal import Refusal
+from ._report import report
+from ._rotations import Array
+from ._snapshot import Snapshot
+from ._start import initial_observation, start_observation
+
+#: A clock that steps back by less than this is being trimmed, not reset.
+_CLOCK_SLACK = SECOND // 4
+#: An estimate this close to the last output may be that output, come back round a loop.
+_LOOP_WINDOW = SECOND // 1000
+
+
+class Engine:
+    """Call `advance` with the time, then hand over what has arrived at that time.
+
+    `assume_independent` makes it the Kalman-type fusion that CI is compared with.
+    """
+
+    def __init__(self, config: Config, *, assume_independent: bool = False) -> None:
+        self._assume_independent = assume_independent
+        self._period = round(SECOND / config.rate) if config.rate else 0
+        self._history, self._lead = round(config.history * SECOND), round(config.max_lead * SECOND)
+        self._fuser = Fuser(config, assume_independent)
+        self._now = 0
+        self._last: Output | None = None
+        self._next_tick = 0
+        self._clock_resets = 0
+        self.reset()
+
+    @property
+    def config(self) -> Config:
+        return self._fuser.config
+
+    @property
+    def now(self) -> int:
+        return self._now
+
+    @property
+    def clock_resets(self) -> int:
+        """How often the clock has gone back."""
+        return self._clock_resets
+
+    def reconfigure(self, config: Config) -> None:
+        """Adopt a configuration that differs in live parameters only."""
+        self._fuser.config = config
+
+    def reset(self) -> None:
+        """Forget all estimates and motion."""
+        self._fuser = Fuser(self.config, self._assume_independent)
+        self._restart(floor=0)
+        self._initial = initial_observation(self.config)
+        self._initial_stamp = math.inf
+        if self._now and not isinstance(self._fuser.motion, Odometry):
+            self._place_initial(self._now)
+
+    def _restart(self, floor: int) -> None:
+        mode = Recursive if self.config.mode == 'recursive' else Snapshot
+        self._estimator: Estimator = mode(self._fuser)
+        self._floor = floor
+        self._next_trim = 0
+        self._reported: set[tuple[str, str, int]] = set()
+
+    def start_from(self, observation: Observation) -> None:
+        """Drop what the sources have said, and go on from a start pose."""
+        stamp = observation.stamp
+        known = self._solve(stamp).belief
+        self._initial = None
+        self._restart(floor=stamp)
+        fallback = initial_observation(self.config)
+        self._estimator.start_from(start_observation(self._fuser, observation, known, fallback))
+
+    def advance(self, now: int, *, most: int | None = None) -> list[Output]:
+        """Move the clock, and return the outputs that fall due, or the last `most` of them.
+
+        They are stamped with whole multiples of the period, so that every run has the same stamps.
+        """
+        if now <= self._now:
+            if now >= self._now - _CLOCK_SLACK:
+                return []
+            self._now, self._last = 0, None
+            self._clock_resets += 1
+            self.reset()
+        if not self._now:
+            self._now = now
+            self._next_tick = -(-now // self._period) * self._period if self._period else 0
+            if now and not isinstance(self._fuser.motion, Odometry):
+                self._place_initial(now)
+            return []
+        self._now, outputs = now, []
+        if self._period and now >= self._next_tick:
+            due = range(self._next_tick, now + 1, self._period)
+            self._next_tick = due[-1] + self._period
+            outputs = [self._publish(self.estimate(stamp)) for stamp in due[-(most or 0) :]]
+        if now >= self._next_trim:
+            self._trim()
+        return outputs
+
+    def _trim(self) -> None:
+        self._next_trim = self._now + SECOND
+        horizon = self._now - self._history
+        keep = self._estimator.forget(horizon)
+        self._fuser.motion.forget(horizon, keep)
+        self._reported = {key for key in self._reported if key[2] >= horizon or key[2] in keep}
+
+    def check_stamp(self, stamp: int) -> None:
+        """Raise a Refusal unless the stamp is within `history` and `max_lead` of the clock."""
+        if stamp <= 0:
+            raise Refusal('zero_stamp', f'the stamp is 0 at time {self._now / SECOND:.3f}')
+        offset = stamp - self._now
+        if offset > self._lead:
+            raise Refusal('in_future', f'the stamp is {offset / SECOND:.3f} s ahead of the clock')
+        if -offset > self._history:
+            raise Refusal('too_old', f'the stamp is {-offset / SECOND:.3f} s behind the clock')
+
+    def add(self, *observations: Observation) -> Output | None:
+        """Take one message's observations, or raise a Refusal. At rate 0, return the result."""
+        for observation in observations:
+            self._check(observation)
+            self._estimator.add(observation)
+        if self._period:
+            return None
+        # Output stamps must increase, so a late estimate is answered just after the last output.
+        new, last = observations[0], self._last
+        output = self.estimate(max(new.stamp, last.stamp + 1) if last else new.stamp)
+        gated = any(state[:3] == (new.source, new.sender, 'gated') for state in output.sources)
+        if (gated and not output.disputed) or (last and _is_old_news(new, last, output)):
+            return None
+        return self._publish(output)
+
+    def _check(self, observation: Observation) -> None:
+        self.check_stamp(observation.stamp)
+        if observation.stamp < self._floor:
+            raise Refusal('before_reset', 'it is older than the start pose')
+        if observation.source not in self.config.sources:
+            raise FusionError(f"there is no source '{observation.source}'; add it to `sources`")
+        rows, h = len(observation.mean), observation.h
+        if h.shape != (rows, self._fuser.space.size) or observation.covariance.shape != (
+            rows,
+            rows,
+        ):
+            raise Refusal('bad_shape', f'{rows} values do not fit the covariance or h')
+        if not h.dtype == observation.mean.dtype == observation.covariance.dtype == np.float64:
+            raise Refusal('bad_shape', 'the arrays are not float64')
+
+    def add_twist(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
+        """Give the odometry model vx vy vyaw, or all six for a 3D state, as floats."""
+        self._moved(self._odometry(stamp).add_twist(stamp, 0, twist, covariance))
+
+    def add_turn_rate(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
+        """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
+        self._moved(self._odometry(stamp).add_twist(stamp, 1, twist, covariance))
+
+    def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> None:
+        """Give the odometry model a pose, whose increments it follows."""
+        self._moved(self._odometry(stamp).add_pose(stamp, position, rotation))
+
+    def _odometry(self, stamp: int) -> Odometry:
+        motion = self._fuser.motion
+        if not isinstance(motion, Odometry):
+            raise FusionError('this engine takes no odometry; set motion.model: odometry')
+        self.check_stamp(stamp)
+        return motion
+
+    def _moved(self, stamp: int) -> None:
+        self._estimator.motion_changed(stamp)
+        if stamp < self._initial_stamp:
+            self._place_initial(stamp)
+
+    def _place_initial(self, stamp: int) -> None:
+        self._initial_stamp = stamp
+        if self._initial is not None:
+            self._estimator.start_from(replace(self._initial, stamp=stamp))
+
+    def motion_twist(self, stamp: int) -> tuple[Array, Array] | None:
+        """The twist that the odometry model holds at `stamp`, with its covariance."""
+        motion = self._fuser.motion
+        return motion.twist_at(stamp) if isinstance(motion, Odometry) else None
+
+    def pose_at(self, output: Output, stamp: int) -> tuple[Array, Array]:
+        """An output's position and rotation, moved to a stamp near its own."""
+        assert output.mean is not None
+        space = self._fuser.space
+        point = space.point(output.mean.copy(), output.rotation)
+        if stamp != output.stamp:
+            point = self._fuser.motion.move(point, output.stamp, stamp).point
+        return space.take(point, space.position), space.rotation_of(point)
+
+    def estimate(self, stamp: int) -> Output:
+        """The result at a stamp within `history` of the clock, from the estimates up to it."""
+        solution = self._solve(stamp)
+        try:
+            return report(self._fuser, solution, stamp)
+        except FusionError as error:
+            return report(self._fuser, self._failed(stamp, error), stamp)
+
+    def _solve(self, stamp: int) -> Solution:
+        try:
+            return self._estimator.solve(stamp)
+        except FusionError as error:
+            return self._failed(stamp, error)
+
+    def _failed(self, stamp: int, error: FusionError) -> Solution:
+        nothing = np.empty(0)
+        refusal = Refusal('ill_conditioned', str(error))
+        self._estimator.rejected.append(
+            (Observation('', stamp, nothing, nothing, nothing), refusal)
+        )
+        return Solution(None, {}, self.config.state)
+
+    def take_rejections(self) -> list[tuple[str, Refusal]]:
+        """The source and the reason of each message that fusion has turned down since last asked.
+
+        The source is '' where the fusion as a whole has failed.
+        """
+        rejections = []
+        for observation, refusal in self._estimator.rejected:
+            key = observation.source, observation.sender, observation.stamp
+            if key not in self._reported and observation.source != 'initial':
+                self._reported.add(key)
+                rejections.append((observation.source, refusal))
+        self._estimator.rejected.clear()
+        return rejections
+
+    def _publish(self, output: Output) -> Output:
+        self._last = output
+        return output
+
+
+def _is_old_news(new: Observation, last: Output, output: Output) -> bool:
+    """At rate 0, nodes in a loop would otherwise answer each other for ever."""
+    if not new.sender or new.stamp > last.stamp + _LOOP_WINDOW:
+        return False
+    if last.covariance is None or output.covariance is None:
+        return False
+    return bool(
+        np.linalg.slogdet(output.covariance)[1] > np.linalg.slogdet(last.covariance)[1] - 1e-6
+    )

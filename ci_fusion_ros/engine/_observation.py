@@ -1,0 +1,46 @@
+"""What a source says about the state."""
+
+from dataclasses import dataclass
+
+from ._rotations import Array
+
+#: Source, sender and part: a new observation replaces the last one of its stream.
+Stream = tuple[str, str, str]
+
+
+@dataclass(eq=False, slots=True)
+class Observation:
+    """`mean` estimates `h @ state` at `stamp`. The engine keeps the arrays, so do not reuse them.
+
+    Attributes:
+        source: A name in the configuration's `sources`.
+        sender: Tells apart the robots that speak through one source.
+        part: Tells apart the estimates of different components from one sender.
+        angles: Rows that are angles although they do not observe roll, pitch or yaw.
+        rotation: For a 3D state, the measured orientation. The rows that pick roll, pitch and
+            yaw then stand for small rotations about the fixed axes, and their means are unused.
+        lever: `(rows, offset)`: the mean also holds `rows @ R @ offset`, where R is the state's
+            orientation and `offset` is the sensor's place on the robot.
+        world_twist: The twist is given in the world's axes, not in the robot's.
+    """
+
+    source: str
+    stamp: int
+    mean: Array
+    covariance: Array
+    h: Array
+    sender: str = ''
+    part: str = ''
+    angles: tuple[int, ...] = ()
+    rotation: Array | None = None
+    lever: tuple[Array, Array] | None = None
+    world_twist: bool = False
+
+
+def stream_of(observation: Observation) -> Stream:
+    return observation.source, observation.sender, observation.part
+
+
+def order_of(observation: Observation) -> tuple[int, Stream, bytes]:
+    """A total order that does not depend on the order of arrival."""
+    return observation.stamp, stream_of(observation), observation.mean.tobytes()

@@ -1,0 +1,41 @@
+"""Why a message is not used, or is used with a warning, and what to do about it."""
+
+from ..core import FusionError
+
+# fmt: off
+REMEDIES = {
+    'zero_covariance': 'set `variance`, or leave that axis out of `fields`',
+    'bad_covariance': 'mend the publisher, or replace its covariance with `variance`',
+    'not_measured': 'pick `fields` that it measures, or set `variance`',
+    'bad_value': 'mend the publisher, or leave that component out of `fields`',
+    'bad_quaternion': 'mend the publisher, or leave the orientation out of `fields`',
+    'bad_shape': 'make the sizes of mean, covariance, names and h agree',
+    'no_fix': 'none is needed if the receiver gets its fix back',
+    'unknown_frame': 'publish the transform on /tf_static or /tf, or add it to `transforms`',
+    'zero_stamp': 'stamp the messages, or set `stamp: receipt`; check use_sim_time',
+    'repeated_stamp': 'stamp each message anew, or set `stamp: receipt`; check use_sim_time',
+    'too_old': 'check use_sim_time and the clocks; or raise `history`, or set `stamp: receipt`',
+    'in_future': 'check use_sim_time and the clocks; or raise `max_lead`, or set `stamp: receipt`',
+    'before_reset': 'none is needed',
+    'gated': 'mend the source; if it is merely overconfident, raise `covariance_scale`',
+    'ill_conditioned': 'set `min_variance`, or add `process_noise`',
+    'unreadable': 'check `type`, and that the recording is whole',
+    'shed': 'lower the rates, or raise `queue_size`; on a lossy link try `qos: reliable`',
+    'inactive': 'activate the node',
+    'disabled': 'set `enabled: true`',
+    'own_echo': 'none is needed',
+    'first_pose': 'none is needed: a difference takes two poses',
+    'assumed_frame': 'fill in the frame in the publisher',
+    'unnormalised': 'normalise the quaternion in the publisher',
+    'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
+}
+# fmt: on
+
+
+class Refusal(FusionError):
+    """A fault of one message. `cause` is a short fixed word that it is counted under."""
+
+    def __init__(self, cause: str, detail: str) -> None:
+        super().__init__(f'{detail}; remedy: {REMEDIES[cause]}')
+        self.cause = cause
+        self.detail = detail

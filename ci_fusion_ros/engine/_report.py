@@ -1,0 +1,90 @@
+"""From a mode's solution to the output that users see."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from ..config import Config
+from ..core import IllConditionedError
+from ._estimator import Solution, Voice
+from ._fuser import Fuser
+from ._gate import covering
+from ._motion.model import SECOND
+from ._output import Output, SourceState
+from ._rotations import Array
+
+#: Where one sender has several streams, the first of these that any has is reported.
+_PRECEDENCE = ('gated', 'fused', 'unused', 'waiting', 'stale', 'disabled')
+
+
+def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
+    config, belief = fuser.config, solution.belief
+    states: dict[tuple[str, str], SourceState] = {}
+    disputed, observations = set(), []
+    for stream in sorted(solution.voices):
+        voice = solution.voices[stream]
+        if voice.observation.source not in config.sources:
+            continue
+        observations.append(voice.observation)
+        state = _state_of(config, voice, stamp, belief is not None)
+        states[stream[:2]] = _merged(states[stream[:2]], state) if stream[:2] in states else state
+        current = config.mode == 'snapshot' or state.age <= config.history
+        if voice.tied and state.status == 'gated' and current and belief is not None:
+            disputed.add(state.name)
+            if stamp - voice.gated_since >= config.recovery_time * SECOND:
+                belief = covering(fuser, belief, voice.observation)
+
+    heard = {source for source, _ in states}
+    for name, source in config.sources.items():
+        if name not in heard:
+            status = 'waiting' if source.enabled else 'disabled'
+            states[name, ''] = SourceState(name, '', status, 0.0, -1.0, 0.0)
+    return Output(
+        stamp=stamp,
+        mean=None if belief is None else belief.point.values.copy(),
+        covariance=None if belief is None else _definite(belief.covariance),
+        rotation=None if belief is None else belief.point.rotation,
+        missing=solution.missing,
+        sources=[states[key] for key in sorted(states)],
+        disputed=tuple(sorted(disputed)),
+        cost=solution.cost,
+        optimality_gap=solution.optimality_gap,
+        observations=observations,
+    )
+
+
+def _state_of(config: Config, voice: Voice, stamp: int, solved: bool) -> SourceState:
+    observation = voice.observation
+    source, age = config.sources[observation.source], (stamp - observation.stamp) / SECOND
+    weight = voice.weight
+    if not source.enabled:
+        status, weight = 'disabled', 0.0
+    elif 0 < source.timeout < age:
+        status, weight = 'stale', 0.0
+    elif voice.gated:
+        status = 'gated'
+    elif solved:
+        status = 'fused' if weight > 0 or source.independent else 'unused'
+    else:
+        status = 'waiting'
+    return SourceState(observation.source, observation.sender, status, weight, age, voice.distance)
+
+
+def _merged(first: SourceState, second: SourceState) -> SourceState:
+    return first._replace(
+        status=min(first.status, second.status, key=_PRECEDENCE.index),
+        weight=min(first.weight + second.weight, 1.0),
+        age=min(first.age, second.age),
+        distance=max(first.distance, second.distance),
+    )
+
+
+def _definite(covariance: Array) -> Array:
+    """Exactly symmetric, and positive definite where round-off in the motion has spoilt that."""
+    covariance = (covariance + covariance.T) * 0.5
+    if not covariance.trace() < 1e300:
+        raise IllConditionedError('the covariance has overflowed')
+    if dpotrf(covariance)[1]:
+        covariance += np.diag(1e-9 * np.abs(covariance.diagonal()) + 1e-300)
+        if dpotrf(covariance)[1]:
+            raise IllConditionedError('the covariance is singular to working precision')
+    return covariance

@@ -1,0 +1,124 @@
+"""The state space: a vector space with at most one orientation in it."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config._names import ORIENTATION, POSE, POSITION, TWIST
+from . import _rotations as so3
+from ._rotations import Array
+
+
+class Point(NamedTuple):
+    """A state. With a 3D orientation, `rotation` holds it and `values` repeat it as angles."""
+
+    values: Array
+    rotation: Array | None = None
+
+
+class Belief(NamedTuple):
+    """A point with the covariance of its error, which turns about the world's axes."""
+
+    stamp: int
+    point: Point
+    covariance: Array
+
+
+class Group(NamedTuple):
+    """Where those members of a group of standard components that the state has are found."""
+
+    axes: list[int]
+    columns: list[int]
+
+
+class StateSpace:
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+        self.size = len(names)
+        self.identity = np.eye(self.size)
+        self.position = self.group(POSITION)
+        self.orientation = self.group(ORIENTATION)
+        self.pose = self.group(POSE)
+        self.twist = self.group(TWIST)
+        self.spatial = 'roll' in names
+        self.yaw = names.index('yaw') if 'yaw' in names else None
+        self._turns = np.ix_(self.orientation.columns, self.orientation.columns)
+        self._missing = lru_cache(maxsize=64)(self._find_missing)
+
+    def group(self, members: tuple[str, ...]) -> Group:
+        axes = [axis for axis, name in enumerate(members) if name in self.names]
+        return Group(axes, [self.names.index(members[axis]) for axis in axes])
+
+    def point(self, values: Array, rotation: Array | None = None) -> Point:
+        """Take ownership of `values`, and bring their angles and `rotation` into agreement."""
+        if self.spatial:
+            if rotation is None:
+                rotation = so3.from_euler(*values[self.orientation.columns].tolist())
+            values[self.orientation.columns] = so3.to_euler(rotation)
+            return Point(values, rotation)
+        if self.yaw is not None:
+            values[self.yaw] = so3.wrap(values[self.yaw])
+        return Point(values)
+
+    def take(self, point: Point, group: Group, size: int = 3) -> Array:
+        """A group's values, with zeros for the members that the state lacks."""
+        values = np.zeros(size)
+        values[group.axes] = point.values[group.columns]
+        return values
+
+    def rotation_of(self, point: Point) -> Array:
+        if point.rotation is not None:
+            return point.rotation
+        return so3.IDENTITY if self.yaw is None else so3.about_z(point.values[self.yaw])
+
+    def shifted(self, stamp: int, origin: Point, offset: Array, covariance: Array) -> Belief:
+        """The belief that an offset and its covariance in the tangent space at `origin` mean."""
+        if origin.rotation is None:
+            return Belief(stamp, self.point(origin.values + offset), covariance)
+        turn = offset[self.orientation.columns]
+        rotation = so3.exp(turn) @ origin.rotation
+        # One Newton step towards orthogonality keeps round-off from piling up over days.
+        rotation = 1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation
+        transport = self.identity.copy()
+        transport[self._turns] = so3.left_jacobian(turn)
+        point = self.point(origin.values + offset, rotation)
+        return Belief(stamp, point, transport @ covariance @ transport.T)
+
+    def difference(self, point: Point, origin: Point) -> Array:
+        offset = point.values - origin.values
+        if point.rotation is not None and origin.rotation is not None:
+            offset[self.orientation.columns] = so3.log(point.rotation @ origin.rotation.T)
+        elif self.yaw is not None:
+            offset[self.yaw] = so3.wrap(offset[self.yaw])
+        return offset
+
+    def turn_variance(self, covariance: Array) -> float:
+        return sum(covariance.item(column, column) for column in self.orientation.columns)
+
+    def add_curvature(self, covariance: Array, arm: Array, turn_variance: float) -> None:
+        """Add the error that linearisation misses at the tip of `arm`, a state offset."""
+        factor = so3.shortening_variance(turn_variance)
+        parts = [(column, arm.item(column)) for column in self.position.columns]
+        length_squared = sum(part * part for _, part in parts)
+        for row, first in parts:
+            if self.spatial:
+                covariance[row, row] += factor * length_squared
+            else:
+                for column, second in parts:
+                    covariance[row, column] += factor * first * second
+
+    def missing(self, matrices: list[Array]) -> tuple[str, ...]:
+        """The components that the stacked matrices leave undetermined."""
+        return self._missing(b''.join([h.tobytes() for h in matrices]))
+
+    def _find_missing(self, stacked: bytes) -> tuple[str, ...]:
+        h = np.frombuffer(stacked).reshape(-1, self.size)
+        if not h.any():
+            return self.names
+        for axis in (0, 1):  # Rank must not depend on units.
+            largest = np.abs(h).max(axis=axis, keepdims=True)
+            h = h / np.where(largest > 0, largest, 1.0)
+        _, singular, directions = np.linalg.svd(h, full_matrices=False)
+        seen = (directions[singular > 1e-9 * singular[0]] ** 2).sum(axis=0)
+        return tuple(name for name, part in zip(self.names, seen, strict=True) if part < 1 - 1e-9)
