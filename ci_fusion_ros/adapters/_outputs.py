@@ -1,0 +1,159 @@
+"""Results as ROS messages. Each is made once and filled anew, which is several times faster."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..config._derived import odometry_axes
+from ..config._names import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST
+from ..engine import Output
+from ..engine import _rotations as so3
+from ..engine._motion.model import SECOND
+from ..engine._rotations import Array
+from ._basics import set_stamp
+from ._pipeline import Pipeline
+
+ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
+POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
+TF_TYPE = 'tf2_msgs/msg/TFMessage'
+_NOT_ESTIMATED = 1e6
+
+
+class _Block:
+    """Copies some components of a vector into the six axes of a pose or a twist."""
+
+    def __init__(self, names: tuple[str, ...], members: tuple[str, ...]) -> None:
+        self.places = [
+            (members.index(name), at) for at, name in enumerate(names) if name in members
+        ]
+        pairs = [(one, other) for one in self.places for other in self.places]
+        self._to = np.array([6 * row + column for (row, _), (column, _) in pairs], dtype=int)
+        self._from = np.array(
+            [len(names) * row + column for (_, row), (_, column) in pairs], dtype=int
+        )
+        self._blank = np.diag([_NOT_ESTIMATED] * 6).ravel()
+
+    def values(self, mean: Array) -> list[float]:
+        values = [0.0] * 6
+        for axis, index in self.places:
+            values[axis] = mean.item(index)
+        return values
+
+    def fill_covariance(self, target: Array, covariance: Array) -> None:
+        target[:] = self._blank
+        target[self._to] = covariance.take(self._from)
+
+
+class OutputMessages:
+    """`blank(type_name)` makes an empty message, `sequence(array)` the value of a float64[]."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        sender: str,
+        blank: Callable[[str], Any],
+        sequence: Callable[[Array], Any],
+    ) -> None:
+        self._pipeline, self._sender, self._blank, self._sequence = (
+            pipeline,
+            sender,
+            blank,
+            sequence,
+        )
+        self._config = config = pipeline.engine.config
+        self._pose, self._twist = _Block(config.state, POSE), _Block(config.state, TWIST)
+        self._motion_twist = _Block(odometry_axes(config), TWIST)
+        self._messages: dict[str, Any] = {}
+        self._source_reports: list[Any] = []
+        #: The type of each topic that this configuration publishes, the most urgent first.
+        self.topics: dict[str, str] = {}
+        if self._pose.places or self._twist.places:
+            self.topics |= {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
+        if config.publish_tf:
+            self.topics[TF_TOPIC] = TF_TYPE
+        self.topics |= {
+            ESTIMATE_TOPIC: ESTIMATE_TYPE,
+            REPORT_TOPIC: 'ci_fusion_ros/msg/FusionReport',
+        }
+        self._fillers = {
+            ESTIMATE_TOPIC: self._fill_estimate,
+            ODOMETRY_TOPIC: self._fill_odometry,
+            POSE_TOPIC: self._fill_pose,
+            REPORT_TOPIC: self._fill_report,
+        }
+
+    def of(self, output: Output, wanted: Callable[[str], Any] = bool) -> Iterator[tuple[str, Any]]:
+        """Topic and message for each wanted topic. A message is valid until the next output."""
+        for topic in self.topics:
+            if (output.mean is None and topic != REPORT_TOPIC) or not wanted(topic):
+                continue
+            if (message := self._messages.get(topic)) is None:
+                message = self._messages[topic] = self._new(topic)
+            if topic != TF_TOPIC:
+                set_stamp(message.header.stamp, output.stamp)
+                self._fillers[topic](message, output)
+            elif not self._fill_transform(message.transforms[0], output):
+                continue
+            yield topic, message
+
+    def _new(self, topic: str) -> Any:
+        message = stamped = self._blank(self.topics[topic])
+        if topic == TF_TOPIC:
+            stamped = self._blank('geometry_msgs/msg/TransformStamped')
+            message.transforms = [stamped]
+        elif topic == ODOMETRY_TOPIC:
+            message.child_frame_id = self._config.base_frame
+        elif topic == ESTIMATE_TOPIC:
+            message.names, message.sender = list(self._config.state), self._sender
+        stamped.header.frame_id = self._config.world_frame
+        return message
+
+    def _fill_estimate(self, message: Any, output: Output) -> None:
+        assert output.mean is not None and output.covariance is not None
+        message.mean = self._sequence(output.mean)
+        message.covariance = self._sequence(output.covariance.ravel())
+
+    def _fill_pose(self, message: Any, output: Output) -> None:
+        assert output.mean is not None and output.covariance is not None
+        pose, values = message.pose.pose, self._pose.values(output.mean)
+        place, turn = pose.position, pose.orientation
+        place.x, place.y, place.z = values[:3]
+        turn.x, turn.y, turn.z, turn.w = so3.quaternion_of(output.rotation, values[5])
+        self._pose.fill_covariance(message.pose.covariance, output.covariance)
+
+    def _fill_odometry(self, message: Any, output: Output) -> None:
+        assert output.mean is not None and output.covariance is not None
+        self._fill_pose(message, output)
+        block, mean, covariance = self._twist, output.mean, output.covariance
+        if self._config.publish_motion_twist and not block.places:
+            held = self._pipeline.engine.motion_twist(output.stamp)
+            if held is not None:
+                block, (mean, covariance) = self._motion_twist, held
+                # An axis that is assumed to be zero has no variance, which would mean "certain".
+                covariance = covariance + np.diag(_NOT_ESTIMATED * (covariance.diagonal() == 0))
+        along, rate = message.twist.twist.linear, message.twist.twist.angular
+        along.x, along.y, along.z, rate.x, rate.y, rate.z = block.values(mean)
+        block.fill_covariance(message.twist.covariance, covariance)
+
+    def _fill_report(self, message: Any, output: Output) -> None:
+        reports = self._source_reports
+        while len(reports) < len(output.sources):
+            reports.append(self._blank('ci_fusion_ros/msg/SourceReport'))
+        for report, state in zip(reports, output.sources, strict=False):
+            report.name, report.status = state.name, state.status
+            report.weight, report.age, report.distance = state.weight, state.age, state.distance
+        message.sources = reports[: len(output.sources)]
+        message.missing, message.disputed = list(output.missing), list(output.disputed)
+        message.cost, message.optimality_gap = float(output.cost), float(output.optimality_gap)
+
+    def _fill_transform(self, message: Any, output: Output) -> bool:
+        if (found := self._pipeline.transform(output)) is None:
+            return False
+        message.child_frame_id, (translation, rotation) = found
+        offset = round(self._config.transform_time_offset * SECOND)
+        set_stamp(message.header.stamp, max(output.stamp + offset, 0))
+        shift, turn = message.transform.translation, message.transform.rotation
+        shift.x, shift.y, shift.z = translation.tolist()
+        turn.x, turn.y, turn.z, turn.w = so3.to_quaternion(rotation)
+        return True

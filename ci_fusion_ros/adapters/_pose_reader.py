@@ -1,0 +1,146 @@
+"""The pose in a message, as the pose of base_frame in world_frame."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..config import SourceConfig
+from ..config._derived import source_fields
+from ..config._names import FIX_TYPE, IMU_TYPE, ODOMETRY_TYPE, POSE
+from ..engine import Refusal
+from ..engine import _rotations as so3
+from ..engine._motion.paths import both
+from ..engine._rotations import Array
+from ..engine._sighting import bound_of_sum
+from ._basics import Transform, check_values, frame_of, rotation_of, turned, vector_of
+from ._part import Part, Surroundings, make_selector
+from ._selector import Noise, Selection, Selector
+
+_YAW = 5
+_FURTHEST = 1e9
+
+
+class Raw(NamedTuple):
+    """A sensor's pose as the message has it."""
+
+    position: Array
+    quaternion: Any
+    covariance: Array
+    mount: Transform | None
+    #: The rotation from the axes of the covariance to those of the pose, if they differ.
+    axes: Array | None = None
+
+
+class PoseReader:
+    def __init__(self, surroundings: Surroundings, settings: SourceConfig) -> None:
+        self._config, self._frames, self._plane, self._warn = surroundings
+        self._spatial = 'roll' in self._config.state
+        self._own_yaw = Selector([_YAW], ['yaw'], Noise(), strict=True)
+        self.configure(settings)
+
+    def configure(self, settings: SourceConfig) -> None:
+        self._settings = settings
+        self._selector = make_selector(settings, source_fields(self._config, settings), POSE)
+
+    def read(self, message: Any, stamp: int) -> Part:
+        to_world = None
+        if self._settings.type not in (FIX_TYPE, IMU_TYPE):
+            world = self._config.world_frame
+            frame = frame_of(message.header.frame_id, world, self._warn)
+            to_world = self._frames.lookup(world, frame, stamp)
+        return self._convert(self._raw(message, stamp), to_world)
+
+    def _raw(self, message: Any, stamp: int) -> Raw:
+        kind, base = self._settings.type, self._config.base_frame
+        if not (sensor := self._settings.sensor_frame):
+            if kind in (FIX_TYPE, IMU_TYPE):
+                sensor = frame_of(message.header.frame_id, base, self._warn)
+            elif kind == ODOMETRY_TYPE:
+                sensor = frame_of(message.child_frame_id, base, self._warn)
+        mount = self._frames.lookup(base, sensor or base, stamp)
+        if kind == FIX_TYPE:
+            return self._raw_fix(message, mount)
+        if kind == IMU_TYPE:
+            if message.orientation_covariance[0] == -1:
+                raise Refusal('not_measured', 'the IMU says that it has no orientation')
+            covariance = np.zeros((6, 6))
+            covariance[3:, 3:] = np.reshape(message.orientation_covariance, (3, 3))
+            return Raw(
+                np.zeros(3), message.orientation, covariance, mount, mount and mount.rotation
+            )
+        pose = message.pose.pose
+        covariance = np.asarray(message.pose.covariance, dtype=float).reshape(6, 6)
+        return Raw(vector_of(pose.position), pose.orientation, covariance, mount)
+
+    def _raw_fix(self, fix: Any, mount: Transform | None) -> Raw:
+        self._plane.check(fix)
+        covariance = np.zeros((6, 6))
+        covariance[:3, :3] = np.reshape(fix.position_covariance, (3, 3))
+        if not self._plane.datum:  # A fix that is refused must not become the datum.
+            axes = self._selector.select(covariance).axes
+            if 2 in axes:
+                check_values(np.array([fix.altitude]), ['the altitude'], 1e6)
+        return Raw(self._plane.locate(fix), None, covariance, mount, self._plane.axes_at(fix))
+
+    def _orientation(self, raw: Raw, to_world: Transform | None) -> Array:
+        rotation = rotation_of(raw.quaternion, self._warn)
+        if raw.mount is not None:
+            rotation = rotation.dot(raw.mount.rotation.T)
+        return rotation if to_world is None else to_world.rotation.dot(rotation)
+
+    def _convert(self, raw: Raw, to_world: Transform | None) -> Part:
+        is_imu, axes, position = self._settings.type == IMU_TYPE, raw.axes, raw.position
+        if to_world is not None and not is_imu:
+            axes = to_world.rotation if axes is None else to_world.rotation @ axes
+            position = turned(to_world.rotation, position) + to_world.translation
+        selection = self._selector.select(raw.covariance, None if axes is None else both(axes))
+        values, covariance, rotation = np.zeros(6), selection.covariance, None
+        values[:3] = position
+        if max(selection.axes) >= 3:
+            rotation = self._orientation(raw, to_world)
+            values[3:] = so3.to_euler(rotation)
+            if is_imu and 3 in selection.axes and 4 in selection.axes:
+                # Its tilt variances are about the robot's axes, which point along the heading.
+                covariance = _mapped(both(so3.about_z(values[_YAW])), selection, covariance)
+        part = Part(selection, values.take(selection.axes), covariance, rotation)
+        check_values(part.mean, selection.names, _FURTHEST)
+        if raw.mount is not None and min(selection.axes) < 3 and raw.mount.translation.any():
+            return self._at_base(part, raw, to_world)
+        return part
+
+    def _at_base(self, part: Part, raw: Raw, to_world: Transform | None) -> Part:
+        """Move a position from the sensor to base_frame, by the best orientation at hand."""
+        assert raw.mount is not None
+        offset, selection = raw.mount.translation, part.selection
+        needed = {3, 4, _YAW} if self._spatial else {_YAW}
+        if part.rotation is not None and needed <= set(selection.axes):
+            arm, lever = part.rotation @ offset, np.eye(6)
+            lever[:3, 3:] = so3.skew(arm)
+            covariance = _mapped(lever, selection, part.covariance)
+        elif 'yaw' in self._config.state:
+            return part._replace(offset=offset)
+        else:
+            arm, doubt = self._arm_without_state(raw, to_world)
+            covariance = part.covariance
+            if (doubt := doubt.take(selection.axes, 0).take(selection.axes, 1)).any():
+                covariance = bound_of_sum(covariance, doubt)
+        mean = part.mean - np.pad(arm, (0, 3)).take(selection.axes)
+        return part._replace(mean=mean, covariance=covariance)
+
+    def _arm_without_state(self, raw: Raw, to_world: Transform | None) -> tuple[Array, Array]:
+        """The sensor's offset in the world, with a 6 x 6 covariance, for a state without yaw."""
+        assert raw.mount is not None
+        offset, doubt = raw.mount.translation, np.zeros((6, 6))
+        try:
+            variance = self._own_yaw.select(raw.covariance).covariance.item()
+            arm = self._orientation(raw, to_world) @ offset
+        except Refusal:  # The offset may point anywhere.
+            doubt[0, 0] = doubt[1, 1] = offset[0] ** 2 + offset[1] ** 2
+            return offset * [0.0, 0.0, 1.0], doubt
+        doubt[:2, :2] = variance * np.outer([-arm[1], arm[0]], [-arm[1], arm[0]])
+        return arm, doubt
+
+
+def _mapped(jacobian: Array, selection: Selection, covariance: Array) -> Array:
+    block = jacobian.take(selection.axes, 0).take(selection.axes, 1)
+    return block @ covariance @ block.T

@@ -1,0 +1,120 @@
+"""The twist in a message, as the twist of base_frame in its own axes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..config import MotionConfig, SourceConfig
+from ..config._names import IMU_TYPE, ODOMETRY_TYPE, TURN_RATE, TWIST
+from ..engine import Refusal
+from ..engine import _rotations as so3
+from ..engine._motion.paths import both
+from ..engine._rotations import Array
+from ..engine._sighting import bound_of_sum
+from ._basics import Transform, check_values, frame_of, rotation_of, turned
+from ._part import Part, Surroundings, make_selector
+from ._selector import Noise, Selector
+
+_FASTEST = 1e5
+
+
+class TwistReader:
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        settings: SourceConfig | MotionConfig,
+        fields: tuple[str, ...],
+    ) -> None:
+        self._config, self._frames, _, self._warn = surroundings
+        self._fields = fields
+        state = self._config.state
+        #: The turn rates that can make a sensor move differently from base_frame.
+        self._rates = [3, 4, 5] if 'roll' in state else [5]
+        self._own_rates = Selector(
+            self._rates, [TWIST[axis] for axis in self._rates], Noise(), strict=True
+        )
+        self._last_mount: Transform | None = None
+        self._mount_axes = np.eye(6)
+        self._imu_covariance = np.zeros((6, 6))
+        self.configure(settings)
+
+    def configure(self, settings: SourceConfig | MotionConfig) -> None:
+        self._settings = settings
+        self._selector = make_selector(settings, self._fields, TWIST)
+
+    def read(self, message: Any, stamp: int) -> Part:
+        if self._settings.type == IMU_TYPE:
+            if message.angular_velocity_covariance[0] == -1:
+                raise Refusal('not_measured', 'the IMU says that it has no turn rate')
+            rate, covariance = message.angular_velocity, self._imu_covariance
+            values = np.array((0.0, 0.0, 0.0, rate.x, rate.y, rate.z))
+            covariance[3:, 3:] = np.asarray(message.angular_velocity_covariance).reshape(3, 3)
+        else:
+            along, rate = message.twist.twist.linear, message.twist.twist.angular
+            values = np.array((along.x, along.y, along.z, rate.x, rate.y, rate.z), dtype=float)
+            covariance = np.asarray(message.twist.covariance, dtype=float).reshape(6, 6)
+        mount, world_axes = self._mount(message, stamp)
+        if mount is None:
+            axes = None
+        else:
+            if mount is not self._last_mount:
+                self._last_mount, self._mount_axes = mount, both(mount.rotation)
+            axes = self._mount_axes
+            values = turned(axes, values)
+        selection = self._selector.select(covariance, axes)
+        part = Part(
+            selection, values.take(selection.axes), selection.covariance, None, None, world_axes
+        )
+        check_values(part.mean, selection.names, _FASTEST)
+        if mount is not None and min(selection.axes) < 3:
+            return self._at_base(part, mount.translation, values, covariance, axes)
+        return part
+
+    def _mount(self, message: Any, stamp: int) -> tuple[Transform | None, bool]:
+        """The sensor's place and the twist's axes in base_frame; or that these are the world's."""
+        config, settings, base = self._config, self._settings, self._config.base_frame
+        is_odometry = settings.type == ODOMETRY_TYPE
+        frame = message.child_frame_id if is_odometry else message.header.frame_id
+        frame = settings.sensor_frame or frame_of(frame, base, self._warn)
+        fixed = frame in (config.world_frame, config.odom_frame) and frame != base
+        if is_odometry and (fixed or settings.twist_axes == 'header'):
+            mount = None if fixed else self._frames.lookup(base, frame, stamp)
+            into_child = Transform(np.zeros(3), rotation_of(message.pose.pose.orientation).T)
+            return into_child if mount is None else mount @ into_child, False
+        if not fixed:
+            return self._frames.lookup(base, frame, stamp), False
+        if frame == config.world_frame and isinstance(settings, SourceConfig):
+            return None, True
+        axes = self._frames.lookup(base, frame, stamp)
+        return axes and axes._replace(translation=np.zeros(3)), False
+
+    def _at_base(
+        self, part: Part, offset: Array, values: Array, covariance: Array, axes: Array | None
+    ) -> Part:
+        """A sensor off the centre is swung round by every turn: v = v_sensor + offset x rate."""
+        rows, swing = part.selection.axes, np.zeros((6, 6))
+        swing[:3, self._rates] = so3.skew(offset)[:, [axis - 3 for axis in self._rates]]
+        swing = swing[rows]
+        needed = np.flatnonzero(swing.any(axis=0)).tolist()
+        if set(needed) <= set(rows):
+            lever = np.eye(len(rows)) + swing[:, rows]
+            return part._replace(
+                mean=lever @ part.mean, covariance=lever @ part.covariance @ lever.T
+            )
+        if isinstance(self._settings, SourceConfig) and all(
+            TWIST[axis] in self._config.state for axis in needed
+        ):
+            return part._replace(offset=offset)
+        try:
+            rates = self._own_rates.select(covariance, axes)
+        except Refusal:
+            rates = None
+        if rates is None or not set(needed) <= set(rates.axes):
+            missing = ' '.join(TURN_RATE[axis - 3] for axis in needed)
+            raise Refusal('not_measured', f'a twist measured off the centre needs {missing} too')
+        check_values(values[rates.axes], rates.names, _FASTEST)
+        swing = swing[:, rates.axes]
+        return part._replace(
+            mean=part.mean + swing @ values[rates.axes],
+            covariance=bound_of_sum(part.covariance, swing @ rates.covariance @ swing.T),
+        )
