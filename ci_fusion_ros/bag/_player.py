@@ -1,0 +1,147 @@
+"""Playing a bag into pipelines, as the node's subscriptions would."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+
+from tqdm import tqdm
+
+from ..adapters import Pipeline
+from ..config import Config
+from ..config._derived import inputs_of
+from ..config._names import POSE_TYPE
+from ..engine import Output
+from ..engine._motion.model import SECOND
+from ._clock import CLOCK_TOPIC, ReplayClock
+from .errors import BagError
+from .reader import BagReader, Record
+
+_TF, _TF_STATIC = '/tf', '/tf_static'
+#: Of a gap in the recording, only this many seconds at its end are filled with outputs.
+_LONGEST_FILL = 60.0
+
+
+class Player:
+    """Reads what a configuration needs from a bag.
+
+    Args:
+        node: The node's full name, against which relative topics are resolved.
+        start, end: Seconds from the beginning of the bag.
+        extra: Further topics that `records` yields.
+    """
+
+    def __init__(
+        self,
+        reader: BagReader,
+        config: Config,
+        *,
+        node: str | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        extra: Collection[str] = (),
+    ) -> None:
+        self._reader, self._config = reader, config
+        self._node = '/' + (node or 'fusion_node').lstrip('/')
+        self._window = self._checked_window(start, end)
+        #: What is amiss, short of an error.
+        self.remarks: list[str] = []
+        self._inputs: dict[str, list[str]] = defaultdict(list)
+        stamped = set()
+        for name, settings in inputs_of(config).items():
+            if self._is_usable(name, topic := self.resolve(settings.topic), settings.type):
+                self._inputs[topic].append(name)
+                if settings.stamp == 'header':
+                    stamped.add(topic)
+        if not self._inputs:
+            raise BagError(f'the bag has nothing to fuse: {"; ".join(self.remarks)}')
+        self._start_topic = self.resolve('initialpose')
+        kinds = {
+            self._start_topic: POSE_TYPE,
+            CLOCK_TOPIC: 'Clock',
+            _TF: 'Message',
+            _TF_STATIC: 'Message',
+        }
+        self._topics = {*self._inputs, *extra} | {
+            name
+            for name, topic in reader.topics.items()
+            if name in kinds and topic.type.endswith(kinds[name]) and not topic.problem
+        }
+        self.clock = ReplayClock(config, stamped)
+        self._most = max(round(_LONGEST_FILL * config.rate), 1)
+
+    def resolve(self, topic: str) -> str:
+        if topic.startswith('~'):
+            return self._node + topic[1:]
+        return topic if topic.startswith('/') else f'{self._node.rpartition("/")[0]}/{topic}'
+
+    def _checked_window(
+        self, start: float | None, end: float | None
+    ) -> tuple[int | None, int | None]:
+        length = max(self._reader.end - self._reader.start, 0) / SECOND
+        if (start is not None and not 0 <= start <= length) or (
+            end is not None and not (start or 0) < end < 1e9
+        ):
+            raise BagError(
+                f'the time window is empty; give seconds from the beginning of the bag, which '
+                f'lasts {length:.1f} s, with --start before --end'
+            )
+        first, last = (
+            None if each is None else self._reader.start + round(each * SECOND)
+            for each in (start, end)
+        )
+        return first, last
+
+    def _is_usable(self, name: str, wanted: str, type_name: str) -> bool:
+        topics = self._reader.topics
+        if (topic := topics.get(wanted)) is None:
+            alike = [each.name for each in topics.values() if each.type == type_name]
+            hint = f'; did you mean {get_close_matches(wanted, alike, 1, 0.0)[0]}?' if alike else ''
+            self.remarks.append(f'{name}: the bag has no topic {wanted}{hint}')
+        elif topic.type != type_name:
+            key = name if name.startswith('motion') else f'sources.{name}'
+            raise BagError(f'{key}.type: {wanted} holds {topic.type}, not {type_name}; correct it')
+        elif topic.problem or not topic.count:
+            self.remarks.append(f'{name}: {wanted}: {topic.problem or "it has no messages"}')
+        return topic is not None and topic.count > 0 and not topic.problem
+
+    def records(self, *, progress: bool = False) -> Iterator[tuple[int, Record]]:
+        """Each message with the time of the robot's clock."""
+        return self.clock.timed(self._read(progress))
+
+    def _read(self, progress: bool) -> Iterator[Record]:
+        reader, (start, end) = self._reader, self._window
+        if start is not None and _TF_STATIC in self._topics:
+            for record in reader.messages([_TF_STATIC], None, start):
+                yield record._replace(time=start)
+        first = shown = start or reader.start
+        with tqdm(
+            total=max(min(end or reader.end, reader.end) - first, 0) // SECOND,
+            unit='s',
+            disable=None if progress else True,  # None: only on a terminal.
+            leave=False,
+        ) as bar:
+            for record in reader.messages(sorted(self._topics), start, end):
+                if record.time - shown >= SECOND:
+                    seconds = (record.time - shown) // SECOND
+                    shown += seconds * SECOND
+                    bar.update(seconds)
+                yield record
+
+    def feed(self, pipeline: Pipeline, now: int, record: Record) -> list[Output]:
+        outputs = pipeline.advance(now, most=self._most)
+        topic, _, message = record
+        for name in self._inputs.get(topic, ()):
+            outputs += pipeline.receive(name, message)
+        if topic in (_TF, _TF_STATIC) and message is not None:
+            outputs += pipeline.receive_transforms(message, static=topic == _TF_STATIC)
+        elif topic == self._start_topic and topic not in self._inputs:
+            pipeline.start_from(message)
+        return outputs
+
+    def finish(self, pipeline: Pipeline) -> list[Output]:
+        """One more tick, so that the last messages count."""
+        outputs, rate = pipeline.finish(), self._config.rate
+        if rate and pipeline.engine.now:
+            period = round(SECOND / rate)
+            outputs += pipeline.advance((pipeline.engine.now // period + 1) * period)
+        return outputs

@@ -1,0 +1,25 @@
+"""Validate a configuration and explain it: each H, and what is observable."""
+
+import argparse
+from pathlib import Path
+
+from ._run import add_node_option
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('file', type=Path, metavar='FILE', help='parameter file')
+    add_node_option(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from ..analysis._explain import explain
+    from ..config import load_config
+    from ..config._ros_parser import ros_parser_objections
+
+    print(explain(load_config(options.file, options.node)), end='\n\n')
+    if objections := ros_parser_objections(options.file):
+        print('The ROS parameter parser will not take this file; give it as -p config:=FILE.')
+        print('\n'.join(f'  {objection}' for objection in objections))
+    else:
+        print('The ROS parameter parser takes this file.')
+    print('The configuration is valid.')

@@ -1,0 +1,62 @@
+"""The node's outputs. A message is only made for a topic that somebody subscribes to."""
+
+from typing import Any
+
+from ..adapters import Pipeline
+from ..adapters._diagnosis import Verdict
+from ..adapters._markers import MARKERS_TOPIC, MARKERS_TYPE, ellipsoid_markers
+from ..adapters._outputs import OutputMessages
+from ..engine import Output
+from ._interfaces import blank, message_class, sequence
+
+_DIAGNOSTICS_TOPIC = '/diagnostics'
+_DEPTH = 100
+
+
+class Publishers:
+    def __init__(self, node: Any, pipeline: Pipeline, sender: str) -> None:
+        self._node, self._pipeline = node, pipeline
+        self._messages = OutputMessages(pipeline, sender, blank, sequence)
+        types = self._messages.topics | {
+            MARKERS_TOPIC: MARKERS_TYPE,
+            _DIAGNOSTICS_TOPIC: 'diagnostic_msgs/msg/DiagnosticArray',
+        }
+        self._publishers = {}
+        for topic, type_name in types.items():
+            if (kind := message_class(type_name)) is None:
+                node.get_logger().warning(f'{topic} is not published: {type_name} is not built')
+            else:
+                self._publishers[topic] = node.create_publisher(kind, topic, _DEPTH)
+
+    def _is_wanted(self, topic: str) -> bool:
+        return topic in self._publishers and self._publishers[topic].get_subscription_count() > 0
+
+    def publish(self, output: Output) -> None:
+        for topic, message in self._messages.of(output, self._is_wanted):
+            self._publishers[topic].publish(message)
+
+    def publish_markers(self, output: Output) -> None:
+        if self._is_wanted(MARKERS_TOPIC):
+            markers = ellipsoid_markers(self._pipeline.engine.config, output, blank)
+            self._publishers[MARKERS_TOPIC].publish(markers)
+
+    def publish_diagnostics(self, verdicts: list[Verdict]) -> None:
+        if not self._is_wanted(_DIAGNOSTICS_TOPIC):
+            return
+        array, node_name = (
+            blank('diagnostic_msgs/msg/DiagnosticArray'),
+            self._node.get_fully_qualified_name(),
+        )
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        pair = message_class('diagnostic_msgs/msg/KeyValue')
+        for verdict in verdicts:
+            status = blank('diagnostic_msgs/msg/DiagnosticStatus')
+            status.name, status.hardware_id = f'{node_name.lstrip("/")}: {verdict.name}', node_name
+            status.level, status.message = bytes([verdict.level]), verdict.message
+            status.values = [pair(key=key, value=value) for key, value in verdict.values.items()]
+            array.status.append(status)
+        self._publishers[_DIAGNOSTICS_TOPIC].publish(array)
+
+    def close(self) -> None:
+        for publisher in self._publishers.values():
+            self._node.destroy_publisher(publisher)
