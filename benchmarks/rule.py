@@ -5,6 +5,7 @@ Our side always starts from plain arrays, so its time includes building and chec
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -15,15 +16,17 @@ from ci_fusion_ros.core import Estimate, FusionResult, fuse, fuse_batch
 Problem = Sequence[tuple[np.ndarray, np.ndarray, np.ndarray | None]]
 Answer = tuple[np.ndarray, np.ndarray]
 
+PAIR = 'Two estimates, n = 6, p = 4'
 TEXTBOOK = 'Explicit inverses and bounded minimize_scalar'
 
 
 def run() -> list[Figure]:
     """Measure every figure of the rule. The caller limits BLAS to one thread."""
     rng = np.random.default_rng(0)
+    pairs = _problems(rng, 100, 6, [4, 4])
     return [
-        _against_textbook('Two estimates, n = 6, p = 4', _problems(rng, 100, 6, [4, 4]), 5),
-        _against_textbook('A whole state and p = 4, n = 6', _problems(rng, 100, 6, [6, 4]), 5),
+        _against_textbook(PAIR, pairs, 5),
+        _against_inverting_textbook(pairs),
         _against_stone_soup(_problems(rng, 100, 6, [6, 6])),
         _against_slsqp(_problems(rng, 20, 6, [3] * 8)),
         _batch(_problems(rng, 10_000, 6, [4, 4])),
@@ -53,10 +56,18 @@ def _information(problem: Problem) -> tuple[list[np.ndarray], list[np.ndarray]]:
     return matrices, vectors
 
 
-def _textbook(problem: Problem) -> Answer:
+def _log_det(information: np.ndarray) -> float:
+    return -np.linalg.slogdet(information)[1]
+
+
+def _det_of_inverse(information: np.ndarray) -> float:
+    return np.linalg.det(np.linalg.inv(information))
+
+
+def _textbook(problem: Problem, cost: Callable[[np.ndarray], float] = _log_det) -> Answer:
     (s_1, s_2), (y_1, y_2) = _information(problem)
     alpha = minimize_scalar(
-        lambda a: -np.linalg.slogdet(a * s_1 + (1 - a) * s_2)[1],
+        lambda a: cost(a * s_1 + (1 - a) * s_2),
         bounds=(0, 1),
         method='bounded',
         options={'xatol': 1e-10},
@@ -68,7 +79,7 @@ def _textbook(problem: Problem) -> Answer:
 def _slsqp(problem: Problem) -> Answer:
     matrices, vectors = map(np.array, _information(problem))
     weights = minimize(
-        lambda w: -np.linalg.slogdet(np.tensordot(w, matrices, 1))[1],
+        lambda w: _log_det(np.tensordot(w, matrices, 1)),
         np.full(len(problem), 1 / len(problem)),
         method='SLSQP',
         bounds=[(0, 1)] * len(problem),
@@ -99,6 +110,13 @@ def _all_agree(problems: list[Problem], baseline: Callable[[Problem], Answer]) -
 def _against_textbook(work: str, problems: list[Problem], target: float) -> Figure:
     ours, theirs = _seconds_each(problems, _textbook)
     return Figure(work, TEXTBOOK, ours, theirs, target, valid=_all_agree(problems, _textbook))
+
+
+def _against_inverting_textbook(problems: list[Problem]) -> Figure:
+    baseline = partial(_textbook, cost=_det_of_inverse)
+    ours, theirs = _seconds_each(problems, baseline)
+    name = f'{TEXTBOOK}, inverting at every step'
+    return Figure(PAIR, name, ours, theirs, valid=_all_agree(problems, baseline))
 
 
 def _against_stone_soup(problems: list[Problem]) -> Figure:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ._arrays import Array
 from ._costs import Cost
-from ._errors import CostError
+from ._errors import CostError, IllConditionedError, UnobservableError
 from ._estimate import Estimate
-from ._rule import combine, try_combine
+from ._rule import combine
 
 _GRID_POINTS = 33
 _DIFFERENCE_STEP = 1e-6
@@ -49,12 +49,14 @@ class CustomSearch:
         return max(descents)
 
     def _value(self, weights: Array) -> float:
-        fused = try_combine(self._estimates, weights.tolist())
-        return math.inf if fused is None else self._cost.value(fused.covariance, fused.log_det)
+        try:
+            return combine(self._estimates, weights.tolist(), self._cost).cost
+        except (UnobservableError, IllConditionedError):
+            return math.inf
 
     def _scale(self, weights: Array) -> float:
         """Return `dJ(t P) / dt` at t = 1, which is n for log det and the trace for the trace."""
-        covariance = combine(self._estimates, weights.tolist()).covariance
+        covariance = combine(self._estimates, weights.tolist(), self._cost).covariance
         low, high = (self._cost.value(t * covariance, math.nan) for t in (0.999, 1.001))
         if not low < high < math.inf:
             raise CostError(

@@ -46,17 +46,18 @@ class Estimate:
         self._name = name
         try:
             self._share = checked_share(independent)
-            self._mean = _checked_mean(mean)
-            self._covariance = _checked_covariance(covariance, len(self._mean))
-            self._h = None if h is None else _checked_h(h, len(self._mean))
-            self._factor, self._whitener = square_roots(self._covariance) or reduced_roots(
-                self._mean, self._covariance, self._h
-            )
-            if self._h is None:
-                self._root = self._whitener
-            else:
-                self._root = self._whitener.dot(self._h)
-                checked_magnitude(self._root, 'h over the standard deviation', EstimateError)
+            self._mean = mean = real_array(mean, 'mean', EstimateError)
+            self._covariance = covariance = real_array(covariance, 'covariance', EstimateError)
+            self._h = h = None if h is None else real_array(h, 'h', EstimateError)
+            _check_shapes(mean, covariance, h)
+            checked_magnitude(mean, 'mean', EstimateError)
+            if h is not None:
+                checked_magnitude(h, 'h', EstimateError)
+            self._covariance = covariance = symmetrised(covariance)
+            roots = square_roots(covariance) or reduced_roots(mean, covariance, h)
+            self._factor, self._whitener = roots
+            self._root = self._whitener if h is None else self._whitener.dot(h)
+            checked_magnitude(self._root, 'h over the standard deviation', EstimateError)
         except FusionError as error:
             label = 'estimate' if name is None else f'estimate {name!r}'
             raise type(error)(f'{label}: {error}') from None
@@ -134,33 +135,22 @@ def checked_share(share: float) -> float:
     raise EstimateError(f'independent is {share!r}; give one number from 0 to 1')
 
 
-def _checked_mean(value: ArrayLike) -> Array:
-    mean = real_array(value, 'mean', EstimateError)
-    if mean.ndim != 1 or not mean.size:
+def _check_shapes(mean: Array, covariance: Array, h: Array | None) -> None:
+    rows = mean.size
+    if mean.ndim != 1 or not rows:
         raise EstimateError(f'mean has shape {mean.shape}; give a flat list of one or more values')
-    if mean.size > MAX_STATE_SIZE:
-        raise LimitError(f'mean has {mean.size} values; give at most {MAX_STATE_SIZE}')
-    checked_magnitude(mean, 'mean', EstimateError)
-    return mean
-
-
-def _checked_covariance(value: ArrayLike, rows: int) -> Array:
-    covariance = real_array(value, 'covariance', EstimateError)
+    if rows > MAX_STATE_SIZE:
+        raise LimitError(f'mean has {rows} values; give at most {MAX_STATE_SIZE}')
     if covariance.shape != (rows, rows):
         raise EstimateError(
             f'covariance has shape {covariance.shape}; give shape {(rows, rows)} to match the mean'
         )
-    return symmetrised(covariance)
-
-
-def _checked_h(value: ArrayLike, rows: int) -> Array:
-    h = real_array(value, 'h', EstimateError)
+    if h is None:
+        return
     if h.ndim != 2 or len(h) != rows or not h.size:
         raise EstimateError(f'h has shape {h.shape}; give shape ({rows}, n) to match the mean')
-    if h.shape[1] > MAX_STATE_SIZE:
+    if h.size > rows * MAX_STATE_SIZE:
         raise LimitError(f'h has {h.shape[1]} columns; give at most {MAX_STATE_SIZE}')
-    checked_magnitude(h, 'h', EstimateError)
-    return h
 
 
 def _read_only(array: Array) -> Array:

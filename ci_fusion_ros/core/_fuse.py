@@ -72,12 +72,12 @@ def fuse_at_weights(
     if given.min() < 0 or abs(given.sum() - 1) > _SUM_TOLERANCE:
         raise WeightError(f'weights are {given}; give numbers that are not negative and sum to 1')
     given /= given.sum()
-    mean, covariance, gains, log_det = combine(checked, given.tolist())
+    result = combine(checked, given.tolist(), measure)
     if measure.function is None:
         gap = optimality_gap(checked, given, measure.trace_weights)
     else:
         gap = CustomSearch(checked, measure).gap(given)
-    return FusionResult(mean, covariance, given, gains, gap, measure.value(covariance, log_det))
+    return replace(result, optimality_gap=gap)
 
 
 def solve_with(
@@ -104,18 +104,16 @@ def _intersect(estimates: list[Estimate], cost: Cost) -> FusionResult:
         weights, gap = _convex_weights(estimates, cost.trace_weights)
     else:
         weights, gap = _custom_weights(estimates, cost)
-    mean, covariance, gains, log_det = combine(estimates, weights)
-    value = cost.value(covariance, log_det)
-    return FusionResult(mean, covariance, np.array(weights), gains, gap, value)
+    return combine(estimates, weights, cost, gap)
 
 
 def _convex_weights(
     estimates: list[Estimate], trace_weights: Array | None
 ) -> tuple[list[float], float]:
     """Share the weight among the estimates that need it: those that are not wholly independent."""
-    needy = [e._share < 1 for e in estimates]
-    if needy == [True, True]:
+    if len(estimates) == 2 and estimates[0]._share < 1 and estimates[1]._share < 1:
         return pair_weights(estimates[0], estimates[1], trace_weights)
+    needy = [e._share < 1 for e in estimates]
     if not any(needy):
         return [1 / len(needy)] * len(needy), 0.0
     if sum(needy) == 1:

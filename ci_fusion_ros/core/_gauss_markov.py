@@ -1,11 +1,13 @@
 """Fusion when the correlation between the estimates is known."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite_array
+from ._costs import DETERMINANT
 from ._errors import EstimateError
 from ._estimate import Estimate, checked_estimates, describe
 from ._result import FusionResult
@@ -49,9 +51,9 @@ def fuse_gauss_markov(estimates: Iterable[Estimate], joint_covariance: ArrayLike
         np.concatenate([e.h for e in checked]),
         name='joint_covariance',
     )
-    mean, covariance, (gain,), log_det = combine([stacked], [1.0])
-    gains = tuple(np.split(gain, stops[:-1], axis=1))
-    return FusionResult(mean, covariance, np.full(len(gains), 1 / len(gains)), gains, 0.0, log_det)
+    result = combine([stacked], [1.0], DETERMINANT)
+    gains = tuple(np.split(result.gains[0], stops[:-1], axis=1))
+    return replace(result, weights=np.full(len(gains), 1 / len(gains)), gains=gains)
 
 
 def _agree(block: Array, covariance: Array) -> bool:

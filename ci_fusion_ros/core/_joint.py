@@ -4,7 +4,6 @@ Every step treats the estimates alike and the start is uniform, so the answer do
 their order, and estimates with the same information share their weight equally.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,8 @@ from scipy.linalg.lapack import dgesv
 from ._arrays import Array
 from ._estimate import Estimate
 from ._objective import Objective, Point
-from ._rule import least_squares, safe_covariance
+from ._observability import singular_error
+from ._solvers import is_regular
 
 _GAP_TOLERANCE = 1e-10
 _LEVEL_NOISE = 1e-9
@@ -28,11 +28,9 @@ def joint_weights(
     """Return the best weights of the estimates with a share below 1, and their optimality gap."""
     objective = Objective(estimates, trace_weights)
     uniform = np.full(objective.count, 1 / objective.count)
-    solved = least_squares(objective.stack)
-    regular = solved is not None and safe_covariance(solved[0], objective.stack) is not None
-    point = objective.at(uniform) if regular else None
+    point = objective.at(uniform) if is_regular(objective.stack) else None
     if point is None:
-        return uniform.tolist(), math.inf  # Applying the rule says what is wrong.
+        raise singular_error(estimates)
 
     model = _QuadraticModel(objective.count)
     # Where the cost is flat, damping stops rounding from choosing among the equal optima. It is

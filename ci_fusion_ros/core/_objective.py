@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dgeqrf
 from ._arrays import LARGEST_VARIANCE, Array
 from ._estimate import Estimate
 from ._rule import factor_and_slopes
+from ._solvers import QR_BLOCK, log_det_of_square
 from ._whitening import squared_norm
 
 _FEW_ROWS = 96
@@ -56,13 +57,13 @@ class Objective:
         if self._shares is not None:
             factors, slopes, bends = factor_and_slopes(weights, self._shares)
         self._row_scales[:rows, 0] = np.sqrt(factors)[self._owners]
-        triangle = dgeqrf(self.stack * self._row_scales, 32 * size, 1)[0][:size]
+        triangle = dgeqrf(self.stack * self._row_scales, QR_BLOCK * size, 1)[0][:size]
         whitened = dtrsm(1.0, triangle, self.stack, 1)
         if not squared_norm(whitened) < math.sqrt(LARGEST_VARIANCE):
             return None
 
         if self._units is None:
-            level = -2 / size * sum(map(math.log, map(abs, triangle.diagonal().tolist())))
+            level = -log_det_of_square(triangle) / size
             sensitivity = whitened[:rows] / math.sqrt(size)
         else:
             sensitivity = dtrsm(1.0, triangle, whitened, 1, 0, 1) * self._units

@@ -16,14 +16,16 @@ from ._fuse import solve_with
 from ._objective import optimality_gap
 from ._observability import singular_error
 from ._result import FusionResult
-from ._rule import fused_mean, information_factor, least_squares, safe_covariance
+from ._rule import fused_mean, information_factor
+from ._solvers import is_regular, safe_covariance
 
-MAX_SDP_SIZE = 80
+MAX_SDP_SIZE = 64
 """The most that the state size and the rows of all estimates may add up to in `fuse_sdp`."""
 
 _SOLVER_TOLERANCE = 1e-12
 _LEAST_WEIGHT = 1e-12
 _LARGEST_REPAIR = 1e-3
+_FAINT = 1e-3
 
 
 def fuse_sdp(
@@ -56,32 +58,41 @@ def _solve(estimates: list[Estimate], cost: Cost) -> FusionResult:
             f'the state size and the rows add up to {sum(stack.shape)}, and fuse_sdp takes at '
             f'most {MAX_SDP_SIZE}; use fuse'
         )
-    solved = least_squares(stack)
-    if solved is None or safe_covariance(solved[0], stack) is None:
+    if not is_regular(stack):
         raise singular_error(estimates)
 
-    # The solver works where every error is white and the information adds up to the identity.
-    to_state = np.linalg.inv(np.triu(solved[1]))
-    h = stack @ to_state
+    rows = [len(e._root) for e in estimates]
+    shares = np.array([e.independent for e in estimates])
+    h, to_state = _preconditioned(stack)
     metric = None
     if cost.trace_weights is not None:
         metric = to_state.T * cost.trace_weights @ to_state
         metric /= metric.trace()
-    rows = [len(e._root) for e in estimates]
-    shares = np.array([e.independent for e in estimates])
     weights, gain, claim = _program(h, rows, shares, metric)
 
-    factors = np.array(list(map(information_factor, weights, shares))).repeat(rows)
-    gain, root = _repaired(h, factors, gain, claim)
-    covariance = safe_covariance(to_state @ root, np.sqrt(factors)[:, None] * stack)
+    scales = np.sqrt(list(map(information_factor, weights, shares))).repeat(rows)
+    stack, h, gain = scales[:, None] * stack, scales[:, None] * h, gain / scales
+    if metric is not None and np.linalg.eigvalsh(metric)[0] < _FAINT:
+        # The solver neglects directions that the cost barely sees. At fixed weights one covariance
+        # is the least in every direction, so solving again with an even metric finds it.
+        h, to_state = _preconditioned(stack)
+        _, gain, claim = _program(h, rows, np.ones(len(rows)), np.eye(len(claim)))
+    gain, root = _repaired(h, gain, claim)
+    covariance = safe_covariance(to_state @ root, stack)
     if covariance is None:
         raise singular_error(estimates)
-    blocks = np.split(to_state @ gain, np.cumsum(rows)[:-1], axis=1)
+    blocks = np.split(to_state @ gain * scales, np.cumsum(rows)[:-1], axis=1)
     gains = tuple(block @ e._whitener for block, e in zip(blocks, estimates, strict=True))
     log_det = 2 * float(np.log(abs(root.diagonal() * to_state.diagonal())).sum())
     gap = optimality_gap(estimates, weights, cost.trace_weights)
     value = cost.value(covariance, log_det)
     return FusionResult(fused_mean(estimates, gains), covariance, weights, gains, gap, value)
+
+
+def _preconditioned(stack: Array) -> tuple[Array, Array]:
+    """Return H in coordinates where the information is the identity, and the map back."""
+    h, triangle = np.linalg.qr(stack)
+    return h, np.linalg.inv(triangle)
 
 
 def _program(
@@ -119,14 +130,14 @@ def _program(
     return found / found.sum(), covariance @ gain.value, covariance
 
 
-def _repaired(h: Array, factors: Array, gain: Array, claim: Array) -> tuple[Array, Array]:
+def _repaired(h: Array, gain: Array, claim: Array) -> tuple[Array, Array]:
     """Return a gain and a root of the covariance that meet the constraints exactly.
 
-    A solver meets them only to its tolerance, and may err on the overconfident side.
+    The rows of `h` include the weights. A solver meets constraints only to its tolerance, and may
+    err on the overconfident side.
     """
-    weighted = h.T * factors
-    gain = gain + (np.eye(len(claim)) - gain @ h) @ np.linalg.solve(weighted @ h, weighted)
-    shortfall, axes = np.linalg.eigh((gain / factors) @ gain.T - claim)
+    gain = gain + (np.eye(len(claim)) - gain @ h) @ np.linalg.pinv(h)
+    shortfall, axes = np.linalg.eigh(gain @ gain.T - claim)
     if not shortfall[-1] <= _LARGEST_REPAIR * claim.trace():
         raise SolverError('the solver stopped far from a conservative solution; use fuse')
     return gain, np.linalg.cholesky(claim + (axes * np.maximum(shortfall, 0.0)) @ axes.T)
