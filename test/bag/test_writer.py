@@ -45,8 +45,9 @@ def filled(type_name, numbers):
 def test_every_known_type_encodes_to_the_bytes_of_rosbags():
     store, numbers = known_types(), itertools.count(step=7)
     for name in store.types:
+        encode = make_encoder(name)
         for message in (blank(name), *(filled(name, numbers) for _ in range(8))):
-            assert make_encoder(name)(message) == store.serialize_cdr(message, name), name
+            assert encode(message) == store.serialize_cdr(message, name), name
 
 
 def test_bag_opens_with_no_other_definitions(tmp_path):
