@@ -45,7 +45,9 @@ def fuse_pairs(pair: Sequence[Source], trace_weights: Array | None) -> tuple[Bat
 
     shares = pair[0].share, pair[1].share
     if 1 in shares:
-        alpha, gap = np.full(count, 0.5 if min(shares) == 1 else shares[1] == 1.0), np.zeros(count)
+        # A wholly independent estimate needs no weight, so the other takes it all.
+        alpha = np.full(count, 0.5 if shares[0] == shares[1] else float(shares[1] == 1))
+        gap = np.zeros(count)
     else:
         directions, benign = _directions(information, trace_weights)
         alpha, gap = _best_alpha(directions, shares, trace_weights is not None)
