@@ -1,0 +1,76 @@
+"""The figures of an evaluation, before they are judged and put into words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...adapters import InputHealth
+from ...config import Config
+from ...engine._rotations import Array
+from .agreement import Agreement
+from .metrics import Accuracy
+from .residuals import Residual
+from .timeline import Moment, Timeline
+
+
+@dataclass(frozen=True)
+class Series:
+    """The estimates of a source or of a fusion.
+
+    Attributes:
+        residuals: From the truth, or without one from the fused track.
+        accuracy: None unless the truth can judge some of the estimates.
+    """
+
+    name: str
+    moments: list[Moment]
+    residuals: list[Residual]
+    accuracy: Accuracy | None
+
+
+@dataclass(frozen=True)
+class SourceSeries(Series):
+    """One sender of one source.
+
+    Attributes:
+        weights: Its weight in each result of CI.
+        fused_share: The share of those results that it had a part in.
+    """
+
+    source: str
+    sender: str
+    weights: Array
+    fused_share: float
+    covariance_scale: float
+
+    @property
+    def mean_weight(self) -> float:
+        return float(self.weights.mean())
+
+    @property
+    def suggested_scale(self) -> float | None:
+        """The `covariance_scale` at which an overconfident source would have a NEES of 1."""
+        accuracy = self.accuracy
+        if not accuracy or accuracy.consistency != 'overconfident' or accuracy.has_outliers:
+            return None
+        return float(f'{self.covariance_scale * accuracy.nees:.2g}')
+
+
+@dataclass(frozen=True)
+class Figures:
+    title: str
+    config: Config
+    timeline: Timeline
+    skip: float
+    clock_resets: int
+    #: The state components that the truth holds; none without a truth.
+    truth_components: tuple[str, ...]
+    ci: Series
+    independent: Series | None
+    sources: list[SourceSeries]
+    agreements: list[Agreement]
+    health: Mapping[str, InputHealth]
+    remarks: list[str]
+
+    @property
+    def series(self) -> list[Series]:
+        return [self.ci, *([self.independent] if self.independent else []), *self.sources]
