@@ -1,5 +1,5 @@
-# How scripts/with-ros makes its Python environment. It defines $root, $venv, $distro and `die`,
-# and runs each step in its own folder under .ros/.
+# How scripts/with-ros makes its Python environment. It defines $root, $venv, $distro,
+# $requirements and `die`, and runs each step in its own folder under .ros/.
 # shellcheck disable=SC2154
 
 # Takes program:debian-package pairs, and names all that are missing.
@@ -45,8 +45,7 @@ make_environment() {
 
 install_wheels() {
   "$1" -m venv "$venv"
-  "$venv/bin/python" -m pip install --no-deps --no-compile --only-binary :all: --no-binary empy \
-    -r "$root/scripts/requirements/$distro.txt"
+  "$venv/bin/python" -m pip install --no-deps --no-compile -r "$requirements"
 
   # The wheels' CMake exports name the Python and NumPy headers of the machine that built them.
   local python_headers numpy_headers
@@ -61,9 +60,9 @@ install_beside_ros() {
   "$1" -m venv --system-site-packages "$venv"
   # The distribution's messages are compiled against its NumPy, which must therefore stay.
   "$1" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >constraints.txt
-  "$venv/bin/python" -m pip install -c constraints.txt -r "$root/scripts/requirements/common.in"
+  "$venv/bin/python" -m pip install -c constraints.txt -r "$requirements"
   # The system's copies of these programs would not see the packages of the environment.
-  "$venv/bin/python" -m pip install --ignore-installed mypy pytest
+  "$venv/bin/python" -m pip install --ignore-installed mypy pytest ruff
 }
 
 activate_environment() {
