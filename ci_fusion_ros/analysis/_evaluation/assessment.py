@@ -1,5 +1,6 @@
 """From a recording to its evaluation."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...adapters import InputHealth
 from ...adapters._diagnosis import HARMLESS, describe_missing
 from ...core import FusionError
+from ...engine import SourceState
 from ...engine._motion.model import SECOND
 from .agreement import agreements
 from .figures import Figures, Series, SourceSeries
@@ -85,13 +87,15 @@ def _sources(recording: Recording, timeline: Timeline, has_truth: bool) -> Itera
     for source, settings in recording.config.sources.items():
         for sender in sorted(sender for name, sender in estimates if name == source) or ['']:
             name = f'{source}:{sender}' if sender else source
-            states = [report.get((source, sender)) for report in reports]
+            absent = SourceState(source, sender, 'waiting', 0.0, -1.0, 0.0)
+            states = [report.get((source, sender), absent) for report in reports]
             yield SourceSeries(
                 **vars(_series(name, estimates.get((source, sender), []), timeline, has_truth)),
                 source=source,
                 sender=sender,
-                weights=np.array([state.weight if state else 0.0 for state in states]),
-                fused_share=sum(each.status == 'fused' for each in states if each) / len(states),
+                weights=np.array([state.weight for state in states]),
+                distances=np.array([state.distance for state in states]),
+                statuses=Counter(state.status for state in states),
                 covariance_scale=settings.covariance_scale,
             )
 

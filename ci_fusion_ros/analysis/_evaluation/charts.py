@@ -5,7 +5,7 @@ No name is drawn. Titles and legends are the page's, where text stays text and c
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +39,12 @@ class Region(NamedTuple):
 
 
 def plane_chart(traces: Sequence[Trace], regions: Sequence[Region], *, origin: bool = False) -> str:
-    axes = _axes(4.0, 'x (m)', 'y (m)')
+    axes = _axes((4.6, 4.0), 'x (m)', 'y (m)')
     for points, colour, joined in traces:
         if joined:
-            axes.plot(*_thinned(points, _MOST_POINTS).T, color=colour, linewidth=1.1)
+            axes.plot(*_thinned(points).T, color=colour, linewidth=1.1)
         else:
-            shown = _thinned(points, _BINS).T
-            axes.plot(*shown, '.', color=colour, markersize=3, markeredgewidth=0, alpha=0.7)
+            axes.plot(*points.T, '.', color=colour, markersize=3, markeredgewidth=0, alpha=0.7)
     for centre, covariance, colour in regions:
         variances, directions = np.linalg.eigh(covariance)
         width, height = 2 * _ELLIPSE_SIGMAS * np.sqrt(np.abs(variances))
@@ -61,7 +60,7 @@ def plane_chart(traces: Sequence[Trace], regions: Sequence[Region], *, origin: b
 
 def error_chart(column: Column, colour: str, duration: float) -> str:
     """Each bin shows its extremes, so that thinning hides no spike."""
-    axes = _axes(1.9, 'time (s)')
+    axes = _axes((3.8, 1.8), 'time (s)')
     starts, times = _bins(column.times)
     band = 3 * _means(column.deviations, starts)
     extremes = [pick.reduceat(column.errors, starts) for pick in (np.minimum, np.maximum)]
@@ -77,18 +76,34 @@ def error_chart(column: Column, colour: str, duration: float) -> str:
 
 
 def weight_chart(
-    times: Array, weights: Sequence[Array], colours: Sequence[str], duration: float, *, stack: bool
+    times: Array, by_colour: Mapping[str, Array], duration: float, *, stack: bool
 ) -> str:
-    axes = _axes(2.6, 'time (s)', 'weight')
+    axes = _axes((4.6, 2.6), 'time (s)', 'weight')
     starts, centres = _bins(times)
-    means = np.array([_means(each, starts) for each in weights])
+    means = np.array([_means(each, starts) for each in by_colour.values()])
     for part in _unbroken(centres):
         if stack:
-            axes.stackplot(centres[part], means[:, part], colors=colours, alpha=0.85, linewidth=0)
+            axes.stackplot(centres[part], means[:, part], colors=list(by_colour), alpha=0.8, lw=0)
         else:
-            for mean, colour in zip(means, colours, strict=True):
+            for mean, colour in zip(means, by_colour, strict=True):
                 axes.plot(centres[part], mean[part], color=colour, linewidth=1.1)
     axes.set(xlim=(0, duration or 1), ylim=(0, 1.02))
+    return _svg(axes)
+
+
+def distance_chart(
+    times: Array, by_colour: Mapping[str, Array], duration: float, gate: float
+) -> str:
+    """The largest distance in each bin. Those far beyond the gate run off the top."""
+    axes = _axes((4.6, 2.6), 'time (s)', 'sigmas')
+    starts, centres = _bins(times)
+    for colour, distances in by_colour.items():
+        peaks = np.maximum.reduceat(distances, starts)
+        for part in _unbroken(centres):
+            axes.plot(centres[part], peaks[part], color=colour, linewidth=0.9)
+    if gate:
+        axes.axhline(gate, color=_INK, linestyle='--', linewidth=0.9)
+    axes.set(xlim=(0, duration or 1), ylim=(0, min(axes.get_ylim()[1], 4 * gate or math.inf)))
     return _svg(axes)
 
 
@@ -110,16 +125,18 @@ def _unbroken(times: Array) -> list[Array]:
     return np.split(np.arange(len(times)), gaps + 1)
 
 
-def _thinned(points: Array, most: int) -> Array:
-    starts = np.arange(0, len(points), max(-(-len(points) // most), 1))
+def _thinned(points: Array) -> Array:
+    starts = np.arange(0, len(points), len(points) // _MOST_POINTS + 1)
     broken = np.logical_or.reduceat(np.isnan(points[:, 0]), starts)
     return np.where(broken[:, None], np.nan, points[starts])
 
 
-def _axes(height: float, x_label: str, y_label: str = '') -> Axes:
+def _axes(inches: tuple[float, float], x_label: str, y_label: str = '') -> Axes:
     """As narrow as a phone, where the page shows it at full size."""
-    figure = Figure(figsize=(4.6, height))
-    figure.subplots_adjust(left=0.14, right=0.97, bottom=0.45 / height, top=1 - 0.2 / height)
+    figure, (width, height) = Figure(figsize=inches), inches
+    figure.subplots_adjust(
+        left=0.66 / width, right=0.97, bottom=0.45 / height, top=1 - 0.2 / height
+    )
     axes = figure.add_subplot(axisbelow=True, frame_on=False)
     axes.set_xlabel(x_label, color=_INK, fontsize=10)
     axes.set_ylabel(y_label, color=_INK, fontsize=10)
@@ -132,5 +149,5 @@ def _axes(height: float, x_label: str, y_label: str = '') -> Axes:
 def _svg(axes: Axes) -> str:
     text = io.StringIO()
     with rc_context({'svg.fonttype': 'none', 'svg.hashsalt': 'ci-fusion'}):
-        axes.figure.savefig(text, format='svg', metadata={'Date': None, 'Creator': None})
+        axes.figure.canvas.print_figure(text, format='svg', metadata={'Date': None})
     return text.getvalue()

@@ -1,5 +1,6 @@
 """The figures of an evaluation, before they are judged and put into words."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -32,19 +33,24 @@ class SourceSeries(Series):
     """One sender of one source.
 
     Attributes:
-        weights: Its weight in each result of CI.
-        fused_share: The share of those results that it had a part in.
+        weights, distances: Its weight in each result of CI, and its sigmas from the rest.
+        statuses: In how many of those results it had each status of SourceReport.msg.
     """
 
     source: str
     sender: str
     weights: Array
-    fused_share: float
+    distances: Array
+    statuses: Counter[str]
     covariance_scale: float
 
     @property
     def mean_weight(self) -> float:
         return float(self.weights.mean())
+
+    @property
+    def fused_share(self) -> float:
+        return self.statuses['fused'] / self.statuses.total()
 
     @property
     def suggested_scale(self) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config._names import ORIENTATION, POSITION, TURN_RATE, VELOCITY
 from . import markup, tables
-from .charts import error_chart, weight_chart
+from .charts import distance_chart, error_chart, weight_chart
 from .figures import Figures, Series, SourceSeries
 from .residuals import Column, columns_of
 from .result import Evaluation
@@ -103,7 +103,7 @@ def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     else:
         title, lead = 'Departures from the fused result', 'Source minus CI.'
         shown = [each for each in shown if isinstance(each[0], SourceSeries)]
-    groups = []
+    groups: list[str] = []
     for series, colour in shown:
         columns = list(columns_of(series.residuals).items())
         charts = [
@@ -132,17 +132,22 @@ def _error_figure(label: str, column: Column, colour: str, duration: float) -> s
 def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]]) -> str:
     if not sources:
         return ''
-    is_snapshot = figures.config.mode == 'snapshot'
-    chart = weight_chart(
-        np.array([each.time for each in figures.ci.moments]),
-        [series.weights for series, _ in sources],
-        [colour for _, colour in sources],
-        figures.timeline.duration,
-        stack=is_snapshot,
-    )
-    caption = 'Share of each result' if is_snapshot else 'Weight against the carried result'
+    times = np.array([each.time for each in figures.ci.moments])
+    duration, is_snapshot = figures.timeline.duration, figures.config.mode == 'snapshot'
+    weights = {colour: series.weights for series, colour in sources}
+    distances = {colour: series.distances for series, colour in sources}
+    charts = [
+        markup.figure(
+            weight_chart(times, weights, duration, stack=is_snapshot),
+            'Share of each result' if is_snapshot else 'Weight against the carried result',
+        ),
+        markup.figure(
+            distance_chart(times, distances, duration, figures.config.gate),
+            'Distance from the rest' + (', and the gate (dashed)' if figures.config.gate else ''),
+        ),
+    ]
     keys = markup.legend((series.name, colour) for series, colour in sources)
-    return markup.section('Weights', '', keys, markup.grid([markup.figure(chart, caption)]))
+    return markup.section('Weights', '', keys, markup.grid(charts))
 
 
 def _agreement(figures: Figures) -> str:

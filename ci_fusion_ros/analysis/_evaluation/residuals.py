@@ -40,6 +40,9 @@ class Comparer:
 
     def residual(self, estimate: Observation, reference: Sample, time: float) -> Residual | None:
         """None if each row depends on a component that the reference lacks."""
+        needs_orientation = estimate.lever is not None or estimate.world_twist
+        if needs_orientation and not reference.known[self._space.orientation.columns].all():
+            return None
         error, jacobian = self._lineariser.linearise(estimate, reference.point)
         labels, covariance = self._labels(estimate), estimate.covariance
         if not reference.known.all():

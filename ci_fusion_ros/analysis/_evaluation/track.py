@@ -11,7 +11,7 @@ from .figures import Figures, Series
 from .trajectory import Trajectory
 
 _TRUTH_COLOUR = '#1f2933'
-_ELLIPSES = 24
+_ELLIPSES, _DOTS = 24, 400
 #: Ellipses are enlarged until their standard deviation is about this share of the track's size.
 _VISIBLE = 0.012
 #: Seconds within which estimates are shown together.
@@ -45,7 +45,7 @@ def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     moments = figures.ci.moments
     results = [each.estimate for each in moments[:: -(-len(moments) // _ELLIPSES)]]
     blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
-    size = (np.nanmax(fused, axis=0) - np.nanmin(fused, axis=0)).max()
+    size = np.ptp([each.estimate.mean[plane] for each in moments], axis=0).max()
     usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
     factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
     regions = [
@@ -58,20 +58,22 @@ def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
 
 
 def _path(trajectories: Iterable[Trajectory], plane: list[int]) -> Array:
-    points, gap = [], np.full(2, np.nan)
+    points: list[Array] = []
     for trajectory in trajectories:
-        points += [
-            each.point.values[plane] if each.known[plane].all() else gap
-            for each in trajectory.samples
-        ]
-        points.append(gap)
-    return np.array(points[:-1])
+        last = None
+        for sample in trajectory.samples:
+            if sample.known[plane].all():
+                if points and not (last and trajectory.bridges(last, sample)):
+                    points.append(np.full(2, np.nan))
+                points.append(sample.point.values[plane])
+                last = sample
+    return np.array(points)
 
 
 def _positions(series: Series, plane: list[int]) -> Array:
     """Of the estimates that give x and y outright."""
     points = []
-    for moment in series.moments[:: len(series.moments) // 1000 | 1]:
+    for moment in series.moments[:: len(series.moments) // _DOTS | 1]:  # Odd: parts alternate.
         h = moment.estimate.h
         picks = (h[:, plane] == 1) & (np.count_nonzero(h, axis=1) == 1)[:, None]
         if picks.any(axis=0).all():

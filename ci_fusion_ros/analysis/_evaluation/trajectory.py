@@ -32,6 +32,10 @@ class Trajectory:
         usual = np.median(np.diff(self._stamps)) if len(by_stamp) > 1 else 0.0
         self._longest_bridge = float(np.clip(_INTERVALS_BRIDGED * usual, *_BRIDGE_LIMITS))
 
+    def bridges(self, before: Sample, after: Sample) -> bool:
+        """Whether two successive samples are close enough to interpolate between."""
+        return after.stamp - before.stamp <= self._longest_bridge
+
     def at(self, stamp: int) -> Sample | None:
         """The interpolated state; None before the start, after the end and in a long gap."""
         index = bisect_left(self._stamps, stamp)
@@ -41,7 +45,7 @@ class Trajectory:
         if after.stamp == stamp:
             return after
         before = self.samples[index - 1]
-        if index == 0 or after.stamp - before.stamp > self._longest_bridge:
+        if index == 0 or not self.bridges(before, after):
             return None
         space, share = self._space, (stamp - before.stamp) / (after.stamp - before.stamp)
         offset = share * space.difference(after.point, before.point)

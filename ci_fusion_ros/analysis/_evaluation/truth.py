@@ -46,7 +46,9 @@ class TruthReader:
         with suppress(Refusal):  # A tracker of positions alone leaves the quaternion zero.
             rotation = rotation_of(pose.orientation)
         mount = self._mount(getattr(message, 'child_frame_id', ''), stamp)
-        if mount is not None and rotation is not None:
+        if mount is not None:
+            if rotation is None:  # There is no telling which way the mount points.
+                return self._sample(stamp, {})
             position, rotation = Transform(position, rotation) @ mount.inverse()
         if to_world is not None:
             position = to_world.rotation @ position + to_world.translation

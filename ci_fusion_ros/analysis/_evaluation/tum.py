@@ -35,7 +35,7 @@ def read_tum(path: Path) -> list[Pose]:
     for number, line in enumerate(re.split(r'\r*\n|\r', text), 1):
         cells = _cells(line.partition('#')[0])
         try:
-            if not poses and not any(map(_is_number, cells[:2])):
+            if not poses and 2 * sum(map(_is_number, cells)) <= len(cells):
                 _check_heading(_cells(line.replace('#', ' ')))
             elif cells:
                 poses.append(_pose(cells))

@@ -16,6 +16,12 @@ _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 _NOTICEABLE = 0.05
 #: With fewer independent errors the bounds of the NEES are too wide to mean much.
 _FEW_SAMPLES = 5
+_WHY_NO_WEIGHT = {
+    'unused': 'the result is tighter without it',
+    'gated': 'it disagrees with the others and is left out',
+    'stale': 'its estimates are older than its `timeout`',
+    'waiting': 'its estimates came only at the end',
+}
 
 
 class Finding(NamedTuple):
@@ -57,7 +63,7 @@ def _of_fusion(accuracy: Accuracy | None) -> Finding:
         return Finding('problem', 'overconfident', '', text)
     if accuracy.effective_samples < _FEW_SAMPLES:
         text = (
-            f'The errors change too slowly for a recording of this length to test the fused '
+            'The errors change too slowly for a recording of this length to test the fused '
             f'covariance ({_evidence(accuracy)}). Record for longer.'
         )
         return Finding('note', 'inconclusive', '', text)
@@ -125,6 +131,8 @@ def _of_honesty(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
     )
     if any(figures.config.sources[source.source].min_variance):
         text += f' Multiply its `min_variance` by {accuracy.nees:.2g} as well.'
+    if accuracy.effective_samples < _FEW_SAMPLES:
+        text += ' Its error hardly changes, so look for an offset in its frames first.'
     yield Finding('problem', 'overconfident', name, text)
 
 
@@ -136,10 +144,8 @@ def _of_weight(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
         text = f'{name} gave no usable estimate. Check {settings.topic}, and what was refused.'
         yield Finding('problem', 'silent', name, text)
     else:
-        text = (
-            f'{name} has {"almost " if source.fused_share else ""}no weight, so it does not shape '
-            'the result: the others claim to know more, or it is gated or stale.'
-        )
+        cause = _WHY_NO_WEIGHT[max(_WHY_NO_WEIGHT, key=source.statuses.__getitem__)]
+        text = f'{name} has {"almost " if source.fused_share else ""}no weight, because {cause}.'
         yield Finding('note', 'no_weight', name, text)
 
 
