@@ -43,7 +43,8 @@ if(BUILD_TESTING)
   ament_add_pytest_test(pytest test
     # Humble's pytest predates the `pythonpath` setting.
     APPEND_ENV "PYTHONPATH=${PROJECT_SOURCE_DIR}/test"
-    ENV PYTHONDONTWRITEBYTECODE=1
+    # Leave nothing behind in the source.
+    ENV PYTHONDONTWRITEBYTECODE=1 "HYPOTHESIS_STORAGE_DIRECTORY=${PROJECT_BINARY_DIR}/hypothesis"
     TIMEOUT 1800
   )
 endif()

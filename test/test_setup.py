@@ -117,10 +117,11 @@ def test_with_ros_follows_the_source_through_interruption_and_contention(checkou
     (home / 'venv').symlink_to(sys.prefix)
     stamp = (lender / 'make_environment.stamp').read_text().split()[-1]
     (home / 'make_environment.stamp').write_text(f'{checkout} {stamp}\n')
-    # Compiling messages would take most of a minute. This call puts Python on the path as well.
+    # Compiling messages would take most of a minute. The stand-in sets PYTHONPATH as they do.
     recipe = (checkout / 'CMakeLists.txt').read_text()
     recipe = re.sub(r'find_package\((rosidl|std_msgs).*', '', recipe)
-    recipe = re.sub(r'rosidl_generate_.*', 'ament_python_install_module(setup.py)', recipe)
+    stand_in = 'ament_python_install_module(ci_fusion_ros/__init__.py DESTINATION_SUFFIX unused)'
+    recipe = re.sub(r'rosidl_generate_interfaces.*', stand_in, recipe)
     (checkout / 'CMakeLists.txt').write_text(recipe.replace('fusion_ros)', 'fusion_ros NONE)', 1))
     (added := checkout / 'ci_fusion_ros' / 'added').mkdir()
     (added / '__init__.py').write_text('VALUE = 1')
