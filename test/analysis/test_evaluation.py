@@ -51,6 +51,24 @@ def test_outliers_are_not_answered_with_a_scale():
     assert report['sources']['a']['suggested_covariance_scale'] is None
 
 
+def test_a_cautious_component_does_not_hide_an_overconfident_one():
+    errors = noise(1) * [0.1, 1.5]
+    report = report_of(at_rest({'a': errors}))
+    accuracy = report['sources']['a']['accuracy']
+    assert accuracy['consistency'] == 'consistent'
+    assert accuracy['overconfident_components'] == pytest.approx({'y': np.mean(errors[:, 1] ** 2)})
+    assert 'the variance of y' in findings(report)['mixed', 'a']['text']
+
+
+def test_an_honest_source_is_not_blamed_for_being_gated():
+    health = InputHealth(received=200, reasons={'gated': 'raise its scale'})
+    health.refused['gated'] = 20
+    recording = at_rest({'a': noise(1), 'b': 9 * noise(2)})
+    found = findings(report_of(recording, {'a': health, 'b': health}))
+    assert 'raise its scale' not in found['refused', 'a']['text']
+    assert 'raise its scale' in found['refused', 'b']['text']
+
+
 def test_the_verdict_names_idle_silent_and_refused_sources():
     recording = at_rest({'c': [], 'a': noise(1), 'b': noise(2)}, {'a': 1.0, 'b': 0.0, 'c': 0.0})
     health = InputHealth(received=9, reasons={'too_old': 'it is late'})
@@ -134,7 +152,7 @@ def test_the_keys_of_format_1_are_all_there():
         (report['ci'], 'estimates accuracy'),
         (report['ci']['accuracy'], 'samples effective_samples position_rmse orientation_rmse'),
         (report['ci']['accuracy'], 'component_rmse nees_per_dof nees_per_dof_bounds'),
-        (report['ci']['accuracy'], 'coverage_95 consistency'),
+        (report['ci']['accuracy'], 'coverage_95 consistency overconfident_components'),
         (report['sources']['a'], 'estimates accuracy source sender mean_weight fused_share'),
         (report['sources']['a'], 'covariance_scale suggested_covariance_scale'),
         (report['agreement'][0], 'sources samples position_rms orientation_rms median_sigmas'),

@@ -54,7 +54,7 @@ def test_honest_but_drifting_errors_are_seldom_accused():
     results = [accuracy(drifting(random, 0.95, (400, 2))) for _ in range(150)]
     white_bound = chi2.ppf(0.975, 800) / 800
     assert np.mean([each.nees > white_bound for each in results]) > 0.2
-    assert np.mean([each.consistency == 'overconfident' for each in results]) <= 0.05
+    assert np.mean([not each.is_safe for each in results]) <= 0.05
 
 
 @pytest.mark.parametrize(('factor', 'word'), [(2.0, 'overconfident'), (0.5, 'conservative')])

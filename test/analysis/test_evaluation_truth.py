@@ -143,7 +143,7 @@ def test_tum_files_read_alike_however_they_were_saved(tmp_path, content):
 @pytest.mark.parametrize(
     ('old', 'new', 'complaint'),
     [
-        ('2.5 ', '', ':3: 7 values'),
+        ('2.5 ', '', ':3: expected 8 values, found 7'),
         ('-3', 'oops', ":3: y is 'oops'"),
         ('0.8', '8', ':2: the quaternion has length'),
         ('1700000000.1', '1700000000100000000', ':3: .* in seconds'),

@@ -16,6 +16,8 @@ from .residuals import Residual, columns_of
 
 #: The share of errors outside the coverage region, and of honest series outside the NEES bounds.
 _RISK = 0.05
+#: The share of honest series in which some component is taken to be overconfident.
+_COMPONENT_RISK = 0.005
 
 Consistency = Literal['overconfident', 'consistent', 'conservative']
 
@@ -29,7 +31,13 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`median_nees` is scaled to be 1 if honest, too. Unlike the mean, it ignores outliers."""
+    """How a series of estimates compares with the truth.
+
+    Attributes:
+        median_nees: Also 1 if honest, but unlike the mean it ignores outliers.
+        overconfident_in: The NEES of each component that is overconfident by itself, which
+            cautious ones may hide in the mean.
+    """
 
     samples: int
     effective_samples: float
@@ -38,6 +46,7 @@ class Accuracy:
     median_nees: float
     nees_bounds: tuple[float, float]
     coverage: float
+    overconfident_in: dict[str, float]
 
     @property
     def position_rmse(self) -> float | None:
@@ -53,6 +62,10 @@ class Accuracy:
         if self.nees > highest:
             return 'overconfident'
         return 'conservative' if self.nees < lowest else 'consistent'
+
+    @property
+    def is_safe(self) -> bool:
+        return self.consistency != 'overconfident' and not self.overconfident_in
 
     @property
     def has_outliers(self) -> bool:
@@ -77,10 +90,14 @@ def accuracy_of(residuals: Sequence[Residual]) -> Accuracy:
     squares = np.array([each.error @ solve(each.covariance, each.error) for each in residuals])
     sizes = np.array([len(each.error) for each in residuals], dtype=float)
     columns = columns_of(residuals)
-    repeats = np.average(
-        [correlation_length(each.errors / each.deviations) for each in columns.values()],
-        weights=[len(each.errors) for each in columns.values()],
-    )
+    lengths, overconfident_in = [], {}
+    for label, column in columns.items():
+        sigmas = column.errors / column.deviations
+        lengths.append(correlation_length(sigmas))
+        draws, own_nees = len(sigmas) / lengths[-1], rms(sigmas) ** 2
+        if own_nees > chdtri(draws, _COMPONENT_RISK / len(columns)) / draws:
+            overconfident_in[label] = own_nees
+    repeats = np.average(lengths, weights=[len(each.errors) for each in columns.values()])
     freedom = sizes.sum() / repeats
     lowest, highest = chdtri(freedom, [1 - _RISK / 2, _RISK / 2]) / freedom
     nees, coverage = _score(squares, sizes)
@@ -92,6 +109,7 @@ def accuracy_of(residuals: Sequence[Residual]) -> Accuracy:
         median_nees=float(np.median(squares / chdtri(sizes, 0.5))),
         nees_bounds=(float(lowest), float(highest)),
         coverage=coverage,
+        overconfident_in=overconfident_in,
     )
 
 

@@ -99,9 +99,11 @@ def _scores(figures: Figures) -> str:
 
 def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     if figures.truth_components:
-        title, lead = 'Errors', 'Estimate minus truth.'
+        title = 'Errors'
+        lead = 'Estimate minus truth. It should stay in the band: the 3 sigmas that are claimed.'
     else:
-        title, lead = 'Departures from the fused result', 'Source minus CI.'
+        title = 'Departures from the fused result'
+        lead = "Source minus CI, over the source's 3 sigmas. The fused result has errors too."
         shown = [each for each in shown if isinstance(each[0], SourceSeries)]
     groups: list[str] = []
     for series, colour in shown:
@@ -111,14 +113,13 @@ def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
             for label, column in columns[:_MOST_COMPONENTS]
         ]
         if charts:
-            is_faulty = series.accuracy and series.accuracy.consistency == 'overconfident'
+            is_faulty = series.accuracy and not series.accuracy.is_safe
             cut = f' (the first {len(charts)} components)' if len(charts) < len(columns) else ''
             groups.append(
                 f'<details{" open" if is_faulty or not groups else ""}>'
                 f'<summary>{markup.key(series.name + cut, colour)}</summary>'
                 f'{markup.grid(charts)}</details>'
             )
-    lead += ' The line should stay inside the band, which is the 3 sigmas that the estimate claims.'
     return markup.section(title, lead, *groups)
 
 

@@ -89,6 +89,7 @@ def _accuracy(accuracy: Accuracy) -> dict[str, Any]:
         'nees_per_dof_bounds': accuracy.nees_bounds,
         'coverage_95': accuracy.coverage,
         'consistency': accuracy.consistency,
+        'overconfident_components': accuracy.overconfident_in,
     }
 
 

@@ -5,6 +5,7 @@ import math
 from ...config._names import POSE, POSITION
 from .agreement import CONFLICT
 from .figures import Figures, Series, SourceSeries
+from .metrics import Accuracy
 
 Rows = list[list[str]]
 
@@ -31,13 +32,19 @@ def _accuracy(figures: Figures, series: Series) -> list[str]:
     if axes and len(axes) < len(set(POSITION).intersection(figures.truth_components)):
         position = f'({" ".join(axes)}) {position}'
     return [
-        'outliers' if accuracy.has_outliers else accuracy.consistency,
+        _honesty(accuracy),
         position,
         _degrees(accuracy.orientation_rmse),
         _number(accuracy.nees),
         '{:.2f}-{:.2f}'.format(*accuracy.nees_bounds),
         f'{accuracy.coverage:.1%}',
     ]
+
+
+def _honesty(accuracy: Accuracy) -> str:
+    if accuracy.consistency == 'overconfident':
+        return 'outliers' if accuracy.has_outliers else 'overconfident'
+    return accuracy.consistency if accuracy.is_safe else 'mixed'
 
 
 def component_table(figures: Figures) -> Rows:

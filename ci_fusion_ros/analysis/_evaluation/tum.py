@@ -79,7 +79,7 @@ def _check_heading(cells: list[str]) -> None:
 
 def _pose(cells: list[str]) -> Pose:
     if len(cells) != len(_COLUMNS):
-        raise ValueError(f'{len(cells)} values in place of {len(_COLUMNS)}; {_REMEDY}')
+        raise ValueError(f'expected {len(_COLUMNS)} values, found {len(cells)}; {_REMEDY}')
     for name, cell in zip(_COLUMNS, cells, strict=True):
         if not _is_number(cell):
             raise ValueError(f'{name} is {cell[:30]!r}, which is no number; {_REMEDY}')

@@ -51,6 +51,11 @@ def _evidence(accuracy: Accuracy) -> str:
     )
 
 
+def _worst_component(accuracy: Accuracy) -> str:
+    label, nees = max(accuracy.overconfident_in.items(), key=lambda pair: pair[1])
+    return f'the variance of {label} is {nees:.3g} times too small'
+
+
 def _of_fusion(accuracy: Accuracy | None) -> Finding:
     if accuracy is None:
         text = 'Without ground truth, only the agreement between the sources can be judged.'
@@ -61,6 +66,9 @@ def _of_fusion(accuracy: Accuracy | None) -> Finding:
             'source first; then check `independent`, `process_noise` and the odometry variance.'
         )
         return Finding('problem', 'overconfident', '', text)
+    if accuracy.overconfident_in:
+        text = f'The fused covariance is large enough on average, but {_worst_component(accuracy)}.'
+        return Finding('problem', 'mixed', '', text)
     if accuracy.effective_samples < _FEW_SAMPLES:
         text = (
             'The errors change too slowly for a recording of this length to test the fused '
@@ -116,7 +124,14 @@ def _of_agreement(figures: Figures) -> Iterator[Finding]:
 
 def _of_honesty(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
     name, accuracy = source.name, source.accuracy
-    if accuracy is None or accuracy.consistency != 'overconfident':
+    if accuracy is None or accuracy.is_safe:
+        return
+    if accuracy.consistency != 'overconfident':
+        text = (
+            f'{name} is honest on average, but {_worst_component(accuracy)}. '
+            'Raise that one with `min_variance`, or leave it out of `fields`.'
+        )
+        yield Finding('problem', 'mixed', name, text)
         return
     if source.suggested_scale is None:
         text = (
@@ -163,10 +178,18 @@ def _of_availability(figures: Figures) -> Iterator[Finding]:
 def _of_refusals(figures: Figures) -> Iterator[Finding]:
     for name, health in figures.health.items():
         faults = [pair for pair in health.refused.most_common() if pair[0] not in HARMLESS]
-        if count := sum(number for _, number in faults):
-            text = (
-                f'{count} of the {health.received} messages of {name} were refused'
-                f'{", most often thus" if len(faults) > 1 else ""}: {health.reasons[faults[0][0]]}.'
-            )
-            level: Level = 'problem' if count > _NOTICEABLE * health.received else 'note'
-            yield Finding(level, 'refused', name, text)
+        if not (count := sum(number for _, number in faults)):
+            continue
+        cause = faults[0][0]
+        own = [each.accuracy for each in figures.sources if each.source == name]
+        # The gate cannot know who is right, so its usual remedy would blame the wrong source.
+        if cause == 'gated' and all(each and each.is_safe for each in own):
+            reason = 'they disagreed with the others, although its covariance is honest'
+        else:
+            reason = health.reasons[cause]
+        text = (
+            f'{count} of the {health.received} messages of {name} were refused'
+            f'{", most often thus" if len(faults) > 1 else ""}: {reason}.'
+        )
+        level: Level = 'problem' if count > _NOTICEABLE * health.received else 'note'
+        yield Finding(level, 'refused', name, text)
