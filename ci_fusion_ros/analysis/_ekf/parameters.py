@@ -10,6 +10,7 @@ from ...config._file import leaves, parameter_blocks
 from ...config._yaml import YamlNode, parse_yaml, read_bytes
 
 _T = TypeVar('_T')
+_Default = TypeVar('_Default')
 _EVERY_NODE = '/**'
 
 
@@ -24,7 +25,7 @@ class Parameters:
     def __contains__(self, key: str) -> bool:
         return key in self.entries
 
-    def get(self, key: str, read: Callable[[Any], _T], default: _T) -> _T:
+    def get(self, key: str, read: Callable[[Any], _T], default: _Default) -> _T | _Default:
         self._known.add(key)
         if key not in self.entries:
             return default

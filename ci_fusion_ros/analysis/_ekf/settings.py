@@ -44,11 +44,16 @@ def write_frames(parameters: Parameters, out: Section) -> None:
     odom = parameters.get('odom_frame', read.frame, 'odom')
     world = parameters.get('world_frame', read.frame, odom)
     base = parameters.get('base_link_frame', read.frame, 'base_link')
+    map_frame = parameters.get('map_frame', read.frame, 'map')
+    if world not in (map_frame, odom):
+        raise parameters.error(
+            'world_frame', f'{world!r} is neither map_frame nor odom_frame; name one of them'
+        )
     if base in (world, odom):
         key = next(
             key for key in ('base_link_frame', 'world_frame', 'odom_frame') if key in parameters
         )
-        raise parameters.error(key, f"'{base}' names two frames; give each its own name")
+        raise parameters.error(key, f'{base!r} names two frames; give each its own name')
     for key, target, frame in (
         ('world_frame', 'world_frame', world),
         ('odom_frame', 'odom_frame', odom),
@@ -57,7 +62,7 @@ def write_frames(parameters: Parameters, out: Section) -> None:
         out.set(target, f'{prefix}/{frame}' if prefix else frame)
         parameters.converted(key, target)
     parameters.converted('tf_prefix', 'part of each frame name')
-    if parameters.get('map_frame', read.frame, 'map') == world:
+    if map_frame == world:
         parameters.converted('map_frame', 'world_frame')
 
 

@@ -51,8 +51,12 @@ def write_motion(parameters: Parameters, drive: Drive, out: Section) -> None:
         reason = "the IMU's turn rate replaces it"
         parameters.dropped(f'{twist.key}_config', reason, ' '.join(replaced))
     if gyro:
-        hint = 'if its covariance is zero, add `imu_variance`'
-        out.set('imu_topic', gyro.topic, f'{gyro.key}; {hint}')
+        out.set(
+            'imu_topic',
+            gyro.topic,
+            f'{gyro.key}. If its covariance is zero, add `imu_variance`; if /tf lacks its frame, '
+            'add `transforms`. To do without it, remove this and add vyaw to `fields`.',
+        )
         parameters.converted(gyro.key, 'motion.imu_topic')
         parameters.converted(f'{gyro.key}_config', 'the turn rate of the motion')
 
