@@ -10,8 +10,11 @@ from .._commented import Section, printable, render
 from .clocks import judge_clocks
 from .inputs import describe, integrates_pose, write_odometry, write_source, write_transforms
 from .noise import process_noise
-from .plan import Plan, make_plan
+from .placement import has_false_frame, sensor_frame_of
+from .plan import Plan
+from .roles import make_plan
 from .screening import is_in_odom_frame, screen
+from .start import write_start
 from .survey import Survey
 
 _RATES = (1.0, 2.0, 5.0, 10.0, 20.0)
@@ -44,13 +47,14 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
         out.set('use_sim_time', True, 'the stamps follow /clock')
     if plan.odometry:
         write_odometry(plan, clocks, out.section('motion', describe(plan.odometry)))
-    elif any(f'v{name}' in plan.state for name in names.POSE if name in plan.state):
+    elif plan.moving:
         out.section('motion').set('model', 'constant_velocity', 'the bag has no usable odometry')
-    if not plan.sources:
-        _write_start(plan, out)
+    write_start(plan, out)
     for stream, fields in plan.sources.items():
         entry = out.section('sources').add(stream.topic, describe(stream))
         write_source(stream, fields, clocks, entry)
+        if has_false_frame(stream, plan.placement.world):
+            entry.guess('sensor_frame', base, f"'{sensor_frame_of(stream)}' is no sensor's frame")
 
     remarks = [
         *(f'Left out {topic}: {reason}.' for topic, reason in sorted(left_out.items())),
@@ -130,12 +134,3 @@ def _write_frames(plan: Plan, out: Section) -> str:
     if placement.datum:
         out.guess('datum', placement.datum, f'lays the fixes on {placement.streams[0].topic}')
     return base
-
-
-def _write_start(plan: Plan, out: Section) -> None:
-    assert plan.odometry is not None
-    _, poses = plan.odometry.series(plan.state)
-    start = poses[0].round(4).tolist() if len(poses) else [0.0] * len(plan.state)
-    initial = out.section('initial', 'Nothing says where the robot is, so it dead-reckons.')
-    initial.guess('mean', start, 'where the odometry starts')
-    initial.set('variance', 1e-6)

@@ -10,7 +10,7 @@ from ...config import _names as names
 from ...engine import _rotations as so3
 from .._commented import Section
 from .clocks import Clocks
-from .placement import sensor_frame_of
+from .placement import has_false_frame, sensor_frame_of
 from .plan import Plan
 from .stream import BROKEN, MEASURED, PLACEHOLDER, ZERO, Stream
 from .survey import Survey
@@ -134,7 +134,7 @@ def write_transforms(plan: Plan, survey: Survey, base: str, out: Section) -> Ite
     # IMUs go first, because only they can tell how a frame that they share is turned.
     for stream in sorted(plan.inputs, key=lambda each: each not in mounts):
         frame = sensor_frame_of(stream)
-        if frame in done or survey.transform(base, frame) is not None:
+        if frame in done or has_false_frame(stream, world) or survey.transform(base, frame):
             continue
         entry = _transform_entry(out, base, frame)
         entry.guess('xyz', [0.0, 0.0, 0.0], 'measure where the sensor sits')

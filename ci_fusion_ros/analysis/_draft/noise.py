@@ -29,21 +29,21 @@ def _noise_of(name: str, plan: Plan) -> float:
     if plan.odometry and name in moved:
         rates = plan.odometry.series([f'v{name}'])[1]
         return max(_SLIP**2 * _brisk(rates), _CALM_POSE)
-    if name in names.TWIST and (stream := _best(name[1:], plan)):
+    if name in names.TWIST and (stream := best_source(name[1:], plan)):
         # White acceleration of density q gives second differences a variance of 2/3 q t^3.
         steps, seconds = _differences(stream, name[1:], 2)
         excess = _brisk(steps) - 6 * stream.deviation(name[1:]) ** 2
         return max(1.5 * excess / seconds**3, _CALM_TWIST)
     if name in names.POSE and f'v{name}' in plan.state:
         return max(_SLIP**2 * _noise_of(f'v{name}', plan), _CALM_POSE)
-    if stream := _best(name, plan):
+    if stream := best_source(name, plan):
         return _random_walk(stream, name)
     return max(
         _random_walk(stream, key) for stream in plan.sources for key in stream.keys if stream.spans
     )
 
 
-def _best(name: str, plan: Plan) -> Stream | None:
+def best_source(name: str, plan: Plan) -> Stream | None:
     streams = [
         each for each, fields in plan.sources.items() if name in fields and name in each.keys
     ]

@@ -98,3 +98,10 @@ def sensor_frame_of(stream: Stream) -> str:
     """The frame that has to be joined to the base frame; empty if there is none."""
     on_robot = (names.FIX_TYPE, names.IMU_TYPE, names.TWIST_TYPE)
     return stream.frame if stream.type in on_robot else stream.child
+
+
+def has_false_frame(stream: Stream, world: str) -> bool:
+    """Whether the sensor's frame is one of the world, or a name that cannot be configured."""
+    frame = sensor_frame_of(stream)
+    is_fixed = frame in (world, 'odom') and stream.type in (names.FIX_TYPE, names.IMU_TYPE)
+    return is_fixed or frame != frame.strip()

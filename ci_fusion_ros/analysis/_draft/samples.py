@@ -49,11 +49,11 @@ def content_of(type_name: str, message: Any, plane: LocalTangentPlane) -> Conten
             content.put(keys, values, [-1.0] * 3 if covariance[0] == -1 else covariance[::4])
     if type_name in (names.POSE_TYPE, names.ODOMETRY_TYPE):
         pose = message.pose.pose
-        values = [*vector_of(pose.position), *_angles(pose.orientation)]
+        values = (*vector_of(pose.position), *_angles(pose.orientation))
         content.put(names.POSE, values, message.pose.covariance[::7])
     if type_name in (names.TWIST_TYPE, names.ODOMETRY_TYPE):
         twist = message.twist.twist
-        values = [*vector_of(twist.linear), *vector_of(twist.angular)]
+        values = (*vector_of(twist.linear), *vector_of(twist.angular))
         content.put(names.TWIST, values, message.twist.covariance[::7])
     return content
 

@@ -30,8 +30,9 @@ def screen(streams: list[Stream], left_out: dict[str, str]) -> list[Stream]:
 
 
 def is_in_odom_frame(stream: Stream) -> bool:
-    is_odometry = stream.type == names.ODOMETRY_TYPE
-    return 'odom' in stream.frame.lower() or (is_odometry and not stream.frame)
+    if not stream.frame:
+        return stream.type == names.ODOMETRY_TYPE
+    return 'odom' in stream.frame.lower() and stream.type != names.FIX_TYPE
 
 
 def is_dead_reckoning(stream: Stream) -> bool:
@@ -69,6 +70,9 @@ def _objection(stream: Stream) -> str:
 
 def _copied_from(stream: Stream, originals: list[Stream]) -> str:
     for other in originals:
+        adds_fields = not other.measures(*stream.having(MEASURED))
+        if adds_fields or is_dead_reckoning(stream) != is_dead_reckoning(other):
+            continue
         # Each keeps its smallest hashes, so they can be compared up to the lower of the two ends.
         end = min(stream.hashes[-1], other.hashes[-1])
         own = {each for each in stream.hashes if each <= end}

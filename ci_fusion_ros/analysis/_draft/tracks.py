@@ -12,7 +12,9 @@ XY = ('x', 'y')
 #: Sensors of one robot are within this many metres of each other.
 _ROBOT_SIZE = 1.5
 #: A chord gives a course if it is at least this long, in metres, and this quick, in seconds.
-_SHORTEST_CHORD, _SLOWEST_CHORD = 1.0, 10.0
+_SHORTEST_CHORD, _SLOWEST_CHORD = 1.0, 30.0
+#: Between two positions this many sigmas apart, the course is good to about 0.1 rad.
+_CHORD_SIGMAS = 15
 
 
 class Series(NamedTuple):
@@ -20,6 +22,8 @@ class Series(NamedTuple):
 
     times: Array
     angles: Array
+    #: Each angle is the mean over this many seconds around its time.
+    spans: Array | float = 0.0
 
 
 class Alignment(NamedTuple):
@@ -46,8 +50,8 @@ def heading_of(stream: Stream) -> Series:
 def course_of(stream: Stream) -> Series:
     """The direction of travel, wherever the robot moves clearly more than the noise."""
     times, points = stream.series(XY)
-    shortest = max(_SHORTEST_CHORD, 3 * stream.deviation('x'))
-    middles, courses, start = [], [], 0
+    shortest = max(_SHORTEST_CHORD, _CHORD_SIGMAS * stream.deviation('x'))
+    middles, courses, spans, start = [], [], [], 0
     for end in range(1, len(times)):
         while times[end] - times[start] > _SLOWEST_CHORD and start < end - 1:
             start += 1
@@ -55,16 +59,19 @@ def course_of(stream: Stream) -> Series:
         if math.hypot(east, north) >= shortest:
             middles.append((times[start] + times[end]) / 2)
             courses.append(math.atan2(north, east))
+            spans.append(times[end] - times[start])
             start = end
-    return Series(np.array(middles), np.unwrap(courses))
+    return Series(np.array(middles), np.unwrap(courses), np.array(spans))
 
 
 def side_by_side(reference: Series, other: Series) -> tuple[Array, Array]:
-    """Both angles at those times of `reference` that `other` covers."""
+    """Both angles at those times of `reference` that `other` covers, averaged alike."""
     if not len(other.times):
         return np.empty(0), np.empty(0)
     inside = (other.times[0] <= reference.times) & (reference.times <= other.times[-1])
-    return reference.angles[inside], np.interp(reference.times[inside], *other)
+    moments = reference.times + np.linspace(-0.45, 0.45, 10)[:, None] * reference.spans
+    means = np.interp(moments, other.times, other.angles).mean(axis=0)
+    return reference.angles[inside], means[inside]
 
 
 def tracks_agree(lead: Stream, other: Stream) -> bool:
