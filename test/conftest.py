@@ -14,3 +14,16 @@ def data():
     if not folder.is_dir():
         pytest.skip('the test data folder ../shared/data is absent')
     return folder
+
+
+@pytest.fixture
+def live(tmp_path, monkeypatch):
+    """A DDS domain of the test's own, on loopback."""
+    from ci_fusion_ros.node._spin import isolate_on_loopback
+    from support.live import Live  # Skips where there is no ROS.
+
+    monkeypatch.setenv('ROS_LOG_DIR', str(tmp_path / 'log'))
+    isolate_on_loopback()
+    live = Live(tmp_path)
+    yield live
+    live.close()

@@ -16,7 +16,7 @@ from ._pipeline import Pipeline
 
 ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
-TF_TYPE = 'tf2_msgs/msg/TFMessage'
+REPORT_TYPE, TF_TYPE = 'ci_fusion_ros/msg/FusionReport', 'tf2_msgs/msg/TFMessage'
 _NOT_ESTIMATED = 1e6
 
 
@@ -72,10 +72,7 @@ class OutputMessages:
             self.topics |= {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
         if config.publish_tf:
             self.topics[TF_TOPIC] = TF_TYPE
-        self.topics |= {
-            ESTIMATE_TOPIC: ESTIMATE_TYPE,
-            REPORT_TOPIC: 'ci_fusion_ros/msg/FusionReport',
-        }
+        self.topics |= {ESTIMATE_TOPIC: ESTIMATE_TYPE, REPORT_TOPIC: REPORT_TYPE}
         self._fillers = {
             ESTIMATE_TOPIC: self._fill_estimate,
             ODOMETRY_TOPIC: self._fill_odometry,

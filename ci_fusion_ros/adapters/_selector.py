@@ -110,9 +110,11 @@ def _rotated(covariance: Array, kinds: list[int], rotation: Array) -> tuple[Arra
 
 
 def mended(covariance: Array) -> Array:
-    """Remove round-off from a covariance with a positive diagonal, only ever by widening it."""
+    """Remove round-off from a covariance, only ever by widening it, or refuse it."""
     variances = covariance.diagonal()
-    if np.count_nonzero(covariance) == np.count_nonzero(variances) == len(variances):
+    if not all(_ZERO_RANGE[1] < variance < 1e200 for variance in variances.tolist()):
+        raise Refusal('bad_covariance', 'the covariance is not positive definite')
+    if np.count_nonzero(covariance) == len(variances):
         return covariance
     with np.errstate(all='ignore'):
         deviations = np.sqrt(variances)

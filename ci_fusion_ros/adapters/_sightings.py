@@ -72,7 +72,8 @@ class Sightings:
         results: list[Sighted | FusionError] = []
         waiting, self._waiting = self._waiting, []
         for message in waiting:
-            if not self._own or 0 < stamp_of(message) - self._own[-1][0] < _HISTORY:
+            early = not self._own or 0 < stamp_of(message) - self._own[-1][0] < _HISTORY
+            if early and self._needs_own(message):
                 self._waiting.append(message)
                 continue
             try:
@@ -81,13 +82,18 @@ class Sightings:
                 results.append(error)
         return results
 
+    def _needs_own(self, message: Any) -> bool:
+        return message.target not in self._landmarks or len(message.measurement) != 3
+
     def _convert(self, message: Any) -> Sighted:
         stamp, target = stamp_of(message), message.target
-        own, measured = self._own_at(stamp), np.array(message.measurement)
+        measured = np.array(message.measurement)
         covariance = _square(message.covariance, len(measured))
         if target in self._landmarks:
+            own = self._own_at(stamp) if self._needs_own(message) else None
             estimate = observe_landmark(own, self._landmarks[target], measured, covariance)
         else:
+            own = self._own_at(stamp)
             estimate = observe_robot(own, measured, covariance, independent=self._independent)
         return Sighted(target, stamp, self._frame, estimate)
 

@@ -29,7 +29,7 @@ class TwistReader:
         self._fields = fields
         state = self._config.state
         #: The turn rates that can make a sensor move differently from base_frame.
-        self._rates = [3, 4, 5] if 'roll' in state else [5]
+        self._rates = [5] if {'roll', 'vroll', 'vpitch'}.isdisjoint(state) else [3, 4, 5]
         self._own_rates = Selector(
             self._rates, [TWIST[axis] for axis in self._rates], Noise(), strict=True
         )

@@ -7,7 +7,7 @@ topic's stamps never decide while another's still fit, so a faulty driver cannot
 
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from statistics import median_low
+from statistics import median_low, mode
 
 from ..adapters._basics import nanoseconds, stamp_of
 from ..config import Config
@@ -53,7 +53,7 @@ class ReplayClock:
 
     def _next(self) -> tuple[int, Record]:
         if not self.basis:
-            self._choose_basis()
+            self._choose_basis(self._history)
         record, stamp = self._ahead[0]
         if record.topic == CLOCK_TOPIC and record.message is not None:
             if self.basis == 'stamps' or (self._use_clock_topic and self.basis != CLOCK_TOPIC):
@@ -62,7 +62,7 @@ class ReplayClock:
                 self._now = nanoseconds(record.message.clock)
         elif stamp > 0 and self.basis != CLOCK_TOPIC:
             if not self._fits(record, stamp) and self._all_have_jumped():
-                self._choose_basis()
+                self._choose_basis(_SETBACK)
             if self._fits(record, stamp):
                 self._newest[record.topic] = max(stamp, self._newest.get(record.topic, 0))
                 if stamp > self._now:
@@ -96,18 +96,21 @@ class ReplayClock:
             stamps.add(stamp)
         return len(stamps) >= _FEWEST_AHEAD
 
-    def _choose_basis(self) -> None:
+    def _choose_basis(self, latency: int) -> None:
+        """The bag time serves if any stamp lags it by at most `latency`."""
         witnesses, first = list(self._witnesses()), self._ahead[0][0]
         self.basis, self._then = 'bag time', first.time
         self._newest.clear()
         if len({stamp for _, stamp in witnesses}) > 1 and not any(
-            self._fits(*each) for each in witnesses
+            -self._lead <= record.time - stamp <= latency for record, stamp in witnesses
         ):
             self.basis = 'stamps'
             offset = median_low(stamp - record.time for record, stamp in witnesses)
-            # Start at the earliest stamp that is in line with the rest, whatever the pace.
-            self._now = min(
-                stamp
+            in_line = [
+                (record.topic, stamp)
                 for record, stamp in witnesses
                 if abs(stamp - record.time - offset) <= _FASTEST * _LOOK_AHEAD
-            )
+            ]
+            # The first message of a quiet topic may be an old, latched one.
+            busiest = mode(topic for topic, _ in in_line)
+            self._now = next(stamp for topic, stamp in in_line if topic == busiest)

@@ -94,7 +94,12 @@ class Player:
     def _is_usable(self, name: str, wanted: str, type_name: str) -> bool:
         topics = self._reader.topics
         if (topic := topics.get(wanted)) is None:
-            alike = [each.name for each in topics.values() if each.type == type_name]
+            used = {self.resolve(each.topic) for each in inputs_of(self._config).values()}
+            alike = [
+                each.name
+                for each in topics.values()
+                if each.type == type_name and each.name not in used
+            ]
             hint = f'; did you mean {get_close_matches(wanted, alike, 1, 0.0)[0]}?' if alike else ''
             self.remarks.append(f'{name}: the bag has no topic {wanted}{hint}')
         elif topic.type != type_name:
@@ -111,7 +116,7 @@ class Player:
     def _read(self, progress: bool) -> Iterator[Record]:
         reader, (start, end) = self._reader, self._window
         if start is not None and _TF_STATIC in self._topics:
-            for record in reader.messages([_TF_STATIC], None, start):
+            for record in reader.messages([_TF_STATIC], None, start - 1):
                 yield record._replace(time=start)
         first = shown = start or reader.start
         with tqdm(

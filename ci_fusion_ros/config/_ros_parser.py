@@ -19,11 +19,17 @@ def ros_parser_objections(path: Path) -> list[str]:
     data = read_bytes(path)
     root = parse_yaml(data, str(path))
     objections = []
-    if not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and not _is_utf8(data):
+    is_utf16 = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) and data[2:4] != b'\0\0'
+    if not is_utf16 and not _is_utf8(data):
         objections.append('the file is not UTF-8')
     blocks = parameter_blocks(root, path)
     if not blocks or 'ros__parameters' in root.value:
         objections.append('the parameters are not below "/**:" and "ros__parameters:"')
+    objections += [
+        f"'{name}' is not a node name; use letters, digits and _, or /**"
+        for name, _ in blocks
+        if not re.fullmatch(r'(/([A-Za-z_][A-Za-z0-9_]*|\*\*?))+', name)
+    ]
     for block in [block for _, block in blocks] or [root]:
         for key, node in leaves(block):
             objections.extend(f'line {node.line}: {key} {why}' for why in _faults(key, node))
@@ -38,7 +44,7 @@ def _faults(key: str, node: YamlNode) -> Iterator[str]:
     items = node.value if isinstance(node.value, list) else []
     if node.aliased or any(item.aliased for item in items):
         yield 'uses an alias; write the value out'
-    elif node.value is None or node.value == []:
+    elif node.value is None or node.value == {}:
         yield 'is empty; remove it'
     elif any(isinstance(item.value, list | dict) for item in items):
         yield 'is a nested list; write rows as "1 0; 0 1"'

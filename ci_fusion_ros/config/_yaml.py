@@ -60,7 +60,7 @@ def read_bytes(path: Path) -> bytes:
 def parse_yaml(data: bytes, origin: str) -> YamlNode:
     """Parse one document. Errors begin with `origin` and the line."""
     try:
-        events = yaml.parse(_decode(data), Loader=_LOADER)
+        events = yaml.parse(decode_text(data), Loader=_LOADER)
         composer = _Composer(events, origin)
         documents = [
             composer.node(next(events), 0)
@@ -85,7 +85,8 @@ def parse_yaml(data: bytes, origin: str) -> YamlNode:
     return documents[0]
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
+    """Text in any Unicode encoding; what is not becomes U+FFFD."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), 'utf-8-sig')
     if encoding == 'utf-8-sig' and 0 in data[:2]:
         encoding = 'utf-16-le' if data[0] else 'utf-16-be'

@@ -31,12 +31,17 @@ def with_anchor(anchors: tuple[Observation, ...], new: Observation) -> tuple[Obs
 def fuse_through_motion(
     fuser: Fuser, anchors: tuple[Observation, ...], new: Observation, latest: list[Observation]
 ) -> Fused | None:
-    """Fuse the latest observations with the oldest anchor of the new one's stream."""
-    own = (each for each in anchors if stream_of(each) == stream_of(new))
-    anchor = next((each for each in own if new.stamp - each.stamp <= fuser.motion.reach), None)
+    """Fuse the latest observation of each stream with its oldest anchor."""
+    oldest = {
+        stream_of(each): each
+        for each in reversed(anchors)
+        if new.stamp - each.stamp <= fuser.motion.reach
+    }
+    anchor = oldest.get(stream_of(new))
     if anchor is None or fuser.config.motion.model == 'static' or new not in latest:
         return None
-    observations = [anchor, *latest][:MAX_ESTIMATES]
+    earlier = [oldest.get(stream_of(each), each) for each in latest]
+    observations = [*latest, *(each for each in earlier if each not in latest)][:MAX_ESTIMATES]
     space, lineariser = fuser.space, fuser.lineariser
     try:
         point, turn_variance = fuser.reference(latest, new.stamp)

@@ -12,7 +12,7 @@ from ._estimator import Estimator, Solution
 from ._fuser import Fuser
 from ._motion.model import SECOND
 from ._motion.odometry import Odometry
-from ._observation import Observation
+from ._observation import Observation, Receipt
 from ._output import Output
 from ._recursive import Recursive
 from ._refusal import Refusal
@@ -42,6 +42,7 @@ class Engine:
         self._last: Output | None = None
         self._next_tick = 0
         self._clock_resets = 0
+        self._failure: Refusal | None = None
         self.reset()
 
     @property
@@ -75,7 +76,6 @@ class Engine:
         self._estimator: Estimator = mode(self._fuser)
         self._floor = floor
         self._next_trim = 0
-        self._reported: set[tuple[str, str, int]] = set()
 
     def start_from(self, observation: Observation) -> None:
         """Drop what the sources have said, and go on from a start pose."""
@@ -115,9 +115,7 @@ class Engine:
     def _trim(self) -> None:
         self._next_trim = self._now + SECOND
         horizon = self._now - self._history
-        keep = self._estimator.forget(horizon)
-        self._fuser.motion.forget(horizon, keep)
-        self._reported = {key for key in self._reported if key[2] >= horizon or key[2] in keep}
+        self._fuser.motion.forget(horizon, self._estimator.forget(horizon))
 
     def check_stamp(self, stamp: int) -> None:
         """Raise a Refusal unless the stamp is within `history` and `max_lead` of the clock."""
@@ -131,8 +129,11 @@ class Engine:
 
     def add(self, *observations: Observation) -> Output | None:
         """Take one message's observations, or raise a Refusal. At rate 0, return the result."""
+        receipt = Receipt()
         for observation in observations:
             self._check(observation)
+        for observation in observations:
+            observation._receipt = receipt
             self._estimator.add(observation)
         if self._period:
             return None
@@ -208,20 +209,16 @@ class Engine:
         try:
             return report(self._fuser, solution, stamp)
         except FusionError as error:
-            return report(self._fuser, self._failed(stamp, error), stamp)
+            return report(self._fuser, self._failed(error), stamp)
 
     def _solve(self, stamp: int) -> Solution:
         try:
             return self._estimator.solve(stamp)
         except FusionError as error:
-            return self._failed(stamp, error)
+            return self._failed(error)
 
-    def _failed(self, stamp: int, error: FusionError) -> Solution:
-        nothing = np.empty(0)
-        refusal = Refusal('ill_conditioned', str(error))
-        self._estimator.rejected.append(
-            (Observation('', stamp, nothing, nothing, nothing), refusal)
-        )
+    def _failed(self, error: FusionError) -> Solution:
+        self._failure = Refusal('ill_conditioned', str(error))
         return Solution(None, {}, self.config.state)
 
     def take_rejections(self) -> list[tuple[str, Refusal]]:
@@ -229,13 +226,13 @@ class Engine:
 
         The source is '' where the fusion as a whole has failed.
         """
-        rejections = []
+        rejections = [('', self._failure)] if self._failure else []
         for observation, refusal in self._estimator.rejected:
-            key = observation.source, observation.sender, observation.stamp
-            if key not in self._reported and observation.source != 'initial':
-                self._reported.add(key)
+            if (receipt := observation._receipt) and not receipt.rejected:
                 rejections.append((observation.source, refusal))
+                receipt.rejected = True
         self._estimator.rejected.clear()
+        self._failure = None
         return rejections
 
     def _publish(self, output: Output) -> Output:

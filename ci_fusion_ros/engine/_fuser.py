@@ -173,7 +173,7 @@ class Fuser:
         for _ in range(_MOST_PASSES):
             linear = self.carry_all(observations, stamp, reference)
             result = self._intersect(linear)
-            belief = space.shifted(stamp, reference[0], result.mean, result.covariance)
+            belief = Belief(stamp, space.shifted(reference[0], result.mean), result.covariance)
             if all(abs(result.mean[column]) < _LINEAR_RANGE for column in curved):
                 break
             reference = belief.point, space.turn_variance(belief.covariance)
@@ -205,7 +205,8 @@ class Fuser:
             self._origin, self.space.identity, prior.covariance, float(self._assume_independent)
         )
         result = self._intersect([past, linear])
-        return self.space.shifted(prior.stamp, prior.point, result.mean, result.covariance), result
+        point = self.space.shifted(prior.point, result.mean)
+        return Belief(prior.stamp, point, result.covariance), result
 
     def _intersect(self, linear: list[Linearised]) -> FusionResult:
         identity = self.space.identity

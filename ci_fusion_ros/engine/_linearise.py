@@ -139,8 +139,7 @@ class Lineariser:
 def _turn_error(difference: Array, layout: Layout) -> tuple[Array, Array]:
     """The residual about each fixed axis, and its Jacobian, free of any singular pitch."""
     if len(layout.turn_rows) == 3:
-        error = so3.log(difference)
-        return error, np.linalg.inv(so3.left_jacobian(-error))
+        return so3.log(difference), so3.IDENTITY
     # A source without heading has axes that are turned about the vertical against ours.
     turn = so3.turn_about_z(difference)
     to_source = so3.about_z(turn)
@@ -152,5 +151,7 @@ def _turn_error(difference: Array, layout: Layout) -> tuple[Array, Array]:
 def _nearest_branch(residual: Array, yaw_column: Array, covariance: Array) -> Array:
     """The sender's yaw may be a whole turn from ours; take the turn that fits best."""
     weighted = np.linalg.solve(covariance, yaw_column)
-    turns = (weighted @ residual) / (weighted @ yaw_column) / math.tau
-    return residual - math.tau * math.copysign(abs(turns) > 0.5, turns) * yaw_column
+    along = weighted @ residual
+    if abs(along) <= math.pi * (weighted @ yaw_column):
+        return residual
+    return residual - math.copysign(math.tau, along) * yaw_column

@@ -1,11 +1,18 @@
 """What a source says about the state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ._rotations import Array
 
 #: Source, sender and part: a new observation replaces the last one of its stream.
 Stream = tuple[str, str, str]
+
+
+@dataclass(slots=True)
+class Receipt:
+    """The engine gives one to all parts of a message, so that its rejection is told only once."""
+
+    rejected: bool = False
 
 
 @dataclass(eq=False, slots=True)
@@ -35,6 +42,7 @@ class Observation:
     rotation: Array | None = None
     lever: tuple[Array, Array] | None = None
     world_twist: bool = False
+    _receipt: Receipt | None = field(default=None, repr=False)
 
 
 def stream_of(observation: Observation) -> Stream:

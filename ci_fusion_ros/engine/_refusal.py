@@ -17,7 +17,7 @@ REMEDIES = {
     'too_old': 'check use_sim_time and the clocks; or raise `history`, or set `stamp: receipt`',
     'in_future': 'check use_sim_time and the clocks; or raise `max_lead`, or set `stamp: receipt`',
     'before_reset': 'none is needed',
-    'gated': 'mend the source; if it is merely overconfident, raise `covariance_scale`',
+    'gated': 'mend the source that is wrong, or raise `covariance_scale` of an overconfident one',
     'ill_conditioned': 'set `min_variance`, or add `process_noise`',
     'unreadable': 'check `type`, and that the recording is whole',
     'shed': 'lower the rates, or raise `queue_size`; on a lossy link try `qos: reliable`',

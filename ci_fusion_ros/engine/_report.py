@@ -1,5 +1,7 @@
 """From a mode's solution to the output that users see."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
@@ -78,12 +80,18 @@ def _merged(first: SourceState, second: SourceState) -> SourceState:
     )
 
 
+@cache
+def _margin(size: int) -> Array:
+    """What passes with this little off its diagonal passes everybody's test for definiteness."""
+    return 1 - 1e-13 * np.eye(size)
+
+
 def _definite(covariance: Array) -> Array:
     """Exactly symmetric, and positive definite where round-off in the motion has spoilt that."""
     covariance = (covariance + covariance.T) * 0.5
     if not covariance.trace() < 1e300:
         raise IllConditionedError('the covariance has overflowed')
-    if dpotrf(covariance)[1]:
+    if dpotrf(covariance * _margin(len(covariance)))[1]:
         covariance += np.diag(1e-9 * np.abs(covariance.diagonal()) + 1e-300)
         if dpotrf(covariance)[1]:
             raise IllConditionedError('the covariance is singular to working precision')

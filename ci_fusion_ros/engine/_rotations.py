@@ -120,7 +120,8 @@ def euler_jacobian(pitch: float, yaw: float) -> Array:
 def shortening_variance(turn_variance: float) -> float:
     """The mean square, for each square metre of an arm, of the error that linearisation misses.
 
-    A heading error e moves the arm's tip sideways by e, which a Jacobian has, and back by e^2 / 2,
-    whose mean square is 3 var^2 / 4. It cannot be more than twice the arm.
+    A heading error e moves the arm's tip sideways by e, which a Jacobian has, and back by
+    1 - cos e. This is the mean square of that for a normal e; about 3 var^2 / 4 while it is small.
     """
-    return min(0.75 * turn_variance * turn_variance, 4.0)
+    loss = -math.expm1(-max(turn_variance, 0.0) / 2)
+    return loss * loss * (3 - 2 * loss + loss * loss / 2)

@@ -21,58 +21,79 @@ def observe_robot(
     Range and bearing give its position (H is 2 x 3), a relative pose all three components.
     Pass `independent` only if the measurement's error is unrelated to the error of `own`.
     """
-    _check_own(own)
+    _checked_own(own)
     offset, noise = _cartesian(Estimate(measurement, covariance, name='the sighting'))
     size = len(offset)
-    to_world = so3.about_z(own.mean[2])[:size, :size]
-    arm = to_world @ offset
-    lever = np.array([[1.0, 0.0, -arm[1]], [0.0, 1.0, arm[0]], [0.0, 0.0, 1.0]])[:size]
+    arm, lever, noise = _in_world(own.mean[2], offset, noise)
     inherited = lever @ own.covariance @ lever.T
     inherited[:2, :2] += _curvature(arm[:2], own.covariance[2, 2])
     mean = own.mean[:size] + arm
     mean[2:] = [so3.wrap(angle) for angle in mean[2:]]
-    noise = to_world @ noise @ to_world.T
-    total = inherited + noise if independent else bound_of_sum(inherited, noise)
+    total = _sum(inherited, noise, independent)
     return Estimate(mean, (total + total.T) / 2, np.eye(3)[:size])
 
 
 def observe_landmark(
-    own: Estimate, landmark: ArrayLike, measurement: ArrayLike, covariance: ArrayLike
+    own: Estimate | None,
+    landmark: ArrayLike | Estimate,
+    measurement: ArrayLike,
+    covariance: ArrayLike,
+    *,
+    independent: bool = False,
 ) -> Estimate:
-    """Estimate the observer, from a landmark at a known (x, y), or (x, y, yaw) for a pose.
+    """Estimate the observer, from a landmark at (x, y), or at (x, y, yaw) for a relative pose.
 
-    The result says that x + R(yaw) offset is the landmark. Only that turn is linearised, at the
-    heading of `own`; its position plays no part, so a robot that is far off still converges.
+    The result says that position + R(yaw) offset is the landmark. Only that turn is linearised, at
+    the heading of `own`; its position plays no part, so a robot that is far off still converges.
+    A relative pose tells the heading itself, and `own` may then be None.
+
+    An uncertain landmark, such as another robot, is given as an `Estimate`. Pass `independent`
+    only if the measurement's error is unrelated to the error of that.
     """
-    _check_own(own)
     offset, noise = _cartesian(Estimate(measurement, covariance, name='the sighting'))
-    size, place = len(offset), np.asarray(landmark, dtype=float)
+    size = len(offset)
+    place = landmark.mean if isinstance(landmark, Estimate) else np.asarray(landmark, dtype=float)
     if place.ndim != 1 or len(place) < size:
         raise EstimateError(f'this sighting needs a landmark with {size} coordinates; give them')
-    # A relative pose tells the heading itself.
-    yaw = so3.wrap(place[2] - offset[2] if size == 3 else own.mean[2])
-    to_world = so3.about_z(yaw)[:size, :size]
-    arm, noise = to_world @ offset, to_world @ noise @ to_world.T
-    lever = np.array([[1.0, 0.0, -arm[1]], [0.0, 1.0, arm[0]], [0.0, 0.0, 1.0]])[:size]
-    noise[:2, :2] += _curvature(arm[:2], noise[2, 2] if size == 3 else own.covariance[2, 2])
-    position = place[:2] - arm[:2]
+    guide = None if size == 3 else _checked_own(own)
+    yaw = so3.wrap(guide.mean[2] if guide else place[2] - offset[2])
+    arm, lever, noise = _in_world(yaw, offset, noise)
+    if isinstance(landmark, Estimate):
+        noise = _sum(landmark.covariance[:size, :size], noise, independent)
+    noise[:2, :2] += _curvature(arm[:2], (guide.covariance if guide else noise)[2, 2])
     if size == 3:
         back = np.linalg.inv(lever)
         noise, lever = back @ noise @ back.T, np.eye(3)
-    return Estimate(lever @ np.array([*position, yaw]), (noise + noise.T) / 2, lever)
+    pose = np.array([*(place[:2] - arm[:2]), yaw])
+    return Estimate(lever @ pose, (noise + noise.T) / 2, lever)
+
+
+def _in_world(yaw: float, offset: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """The offset in the world's axes, the target's Jacobian by the observer, and the noise."""
+    size = len(offset)
+    to_world = so3.about_z(yaw)[:size, :size]
+    arm = to_world @ offset
+    lever = np.array([[1.0, 0.0, -arm[1]], [0.0, 1.0, arm[0]], [0.0, 0.0, 1.0]])[:size]
+    return arm, lever, to_world @ noise @ to_world.T
+
+
+def _sum(first: Array, second: Array, independent: bool) -> Array:
+    return first + second if independent else bound_of_sum(first, second)
 
 
 def bound_of_sum(first: Array, second: Array) -> Array:
     """A covariance for the sum of two errors that holds for any correlation between them."""
-    shares = first.diagonal() / np.maximum(first.diagonal() + second.diagonal(), 1e-300)
+    variances = np.abs([first.diagonal(), second.diagonal()]) + 1e-300
+    shares = variances[0] / variances.sum(axis=0)
     one, other = math.sqrt(shares.sum()), math.sqrt((1 - shares).sum())
     weight = min(max(one / (one + other), 1e-6), 1 - 1e-6)
     return first / weight + second / (1 - weight)
 
 
-def _check_own(own: Estimate) -> None:
-    if own.mean.shape != (3,):
-        raise EstimateError(f'the own estimate has {len(own.mean)} values; give x, y and yaw')
+def _checked_own(own: Estimate | None) -> Estimate:
+    if own is None or own.mean.shape != (3,):
+        raise EstimateError("the own estimate does not fit; give the observer's x, y and yaw")
+    return own
 
 
 def _cartesian(sighting: Estimate) -> tuple[Array, Array]:

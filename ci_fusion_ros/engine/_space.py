@@ -43,7 +43,6 @@ class StateSpace:
         self.twist = self.group(TWIST)
         self.spatial = 'roll' in names
         self.yaw = names.index('yaw') if 'yaw' in names else None
-        self._turns = np.ix_(self.orientation.columns, self.orientation.columns)
         self._missing = lru_cache(maxsize=64)(self._find_missing)
 
     def group(self, members: tuple[str, ...]) -> Group:
@@ -72,20 +71,17 @@ class StateSpace:
             return point.rotation
         return so3.IDENTITY if self.yaw is None else so3.about_z(point.values[self.yaw])
 
-    def shifted(self, stamp: int, origin: Point, offset: Array, covariance: Array) -> Belief:
-        """The belief that an offset and its covariance in the tangent space at `origin` mean."""
-        if origin.rotation is None:
-            return Belief(stamp, self.point(origin.values + offset), covariance)
-        turn = offset[self.orientation.columns]
-        rotation = so3.exp(turn) @ origin.rotation
-        # One Newton step towards orthogonality keeps round-off from piling up over days.
-        rotation = 1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation
-        transport = self.identity.copy()
-        transport[self._turns] = so3.left_jacobian(turn)
-        point = self.point(origin.values + offset, rotation)
-        return Belief(stamp, point, transport @ covariance @ transport.T)
+    def shifted(self, origin: Point, offset: Array) -> Point:
+        """The point that an offset in the tangent space at `origin` leads to."""
+        rotation = origin.rotation
+        if rotation is not None:
+            rotation = so3.exp(offset[self.orientation.columns]) @ rotation
+            # One Newton step towards orthogonality keeps round-off from piling up over days.
+            rotation = 1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation
+        return self.point(origin.values + offset, rotation)
 
     def difference(self, point: Point, origin: Point) -> Array:
+        """The inverse of `shifted`."""
         offset = point.values - origin.values
         if point.rotation is not None and origin.rotation is not None:
             offset[self.orientation.columns] = so3.log(point.rotation @ origin.rotation.T)
@@ -97,16 +93,15 @@ class StateSpace:
         return sum(covariance.item(column, column) for column in self.orientation.columns)
 
     def add_curvature(self, covariance: Array, arm: Array, turn_variance: float) -> None:
-        """Add the error that linearisation misses at the tip of `arm`, a state offset."""
-        factor = so3.shortening_variance(turn_variance)
-        parts = [(column, arm.item(column)) for column in self.position.columns]
-        length_squared = sum(part * part for _, part in parts)
-        for row, first in parts:
-            if self.spatial:
-                covariance[row, row] += factor * length_squared
-            else:
-                for column, second in parts:
-                    covariance[row, column] += factor * first * second
+        """Add the error that linearisation misses at the tip of `arm`, a state offset.
+
+        Its leading term lies along the arm. Putting it on every axis covers the next one too.
+        """
+        columns = self.position.columns
+        length_squared = sum([arm.item(column) ** 2 for column in columns])
+        variance = so3.shortening_variance(turn_variance) * length_squared
+        for column in columns:
+            covariance[column, column] += variance
 
     def missing(self, matrices: list[Array]) -> tuple[str, ...]:
         """The components that the stacked matrices leave undetermined."""

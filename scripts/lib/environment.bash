@@ -45,7 +45,7 @@ make_environment() {
 
 install_wheels() {
   "$1" -m venv "$venv"
-  "$venv/bin/python" -m pip install --no-deps --no-compile -r "$requirements"
+  "$venv/bin/python" -m pip install --no-deps -r "$requirements"
 
   # The wheels' CMake exports name the Python and NumPy headers of the machine that built them.
   local python_headers numpy_headers

@@ -1,78 +1,64 @@
-"""Recordings with errors that a test chooses, made without running the engine."""
+"""The shared recordings with a configuration for each, and replaying them as a user would."""
 
-from types import SimpleNamespace as Message
+from collections import defaultdict
+from pathlib import Path
 
-import numpy as np
-from scipy.spatial.transform import Rotation
+from ci_fusion_ros.cli import main
+from ci_fusion_ros.config import read_parameters
+from support.messages import FIX, IMU
 
-from ci_fusion_ros.analysis._evaluation import Recording, evaluate
-from ci_fusion_ros.config import build_config
-from ci_fusion_ros.engine import Observation, Output, SourceState
-
-START = 1_700_000_000 * 10**9
+CONFIG = Path(__file__).resolve().parents[2] / 'config'
 
 
-def stamp(seconds):
-    return START + round(seconds * 1e9)
+def shared_odometry(data):
+    folder = data / 'bags' / 'shared_odometry'
+    return folder / 'drive', read_parameters(folder / 'fusion.yaml').values
 
 
-def recording_of(state, sources=('a',), **parameters):
-    values = {'state': state, 'process_noise': 0.1}
-    for name in sources:
-        values[f'sources.{name}.topic'] = f'/{name}'
-        values[f'sources.{name}.type'] = 'ci_fusion_ros/msg/Estimate'
-    return Recording(build_config(values | parameters))
+def driving(data):
+    return data / 'bags' / 'gnss_imu' / 'driving', {
+        'state': 'x y yaw',
+        'rate': 10.0,
+        'process_noise': [4.0, 4.0, 0.1],
+        'sources': {
+            'gnss': {'topic': '/gps/fix', 'type': FIX, 'sensor_frame': 'base_link'},
+            'imu': {'topic': '/imu/data', 'type': IMU, 'sensor_frame': 'base_link', 'timeout': 1.0},
+        },
+    }
 
 
-def header(seconds, frame='map'):
-    sec, nanosec = divmod(stamp(seconds), 10**9)
-    return Message(stamp=Message(sec=sec, nanosec=nanosec), frame_id=frame)
+def husky(data):
+    return data / 'bags' / 'husky' / 'husky.bag', read_parameters(
+        CONFIG / 'gnss_imu_wheels.yaml'
+    ).values | {
+        'rate': 10.0,
+        'motion.topic': '/husky_velocity_controller/odom',
+        'transforms.gps.xyz': [0.0, 0.0, 0.0],
+        'transforms.imu_link.xyz': [0.0, -0.3, 0.52],
+        'transforms.imu_link.rpy': [1.5708, 0.0, -1.5708],
+    }
 
 
-def estimate_message(seconds, **values):
-    return Message(header=header(seconds), names=list(values), mean=list(values.values()), h=[])
+def nav2(data):
+    values = read_parameters(CONFIG / 'nav2.yaml').values | {'transform_time_offset': 0.0}
+    return data / 'bags' / 'nav2_amcl' / 'nav2_turtlebot.mcap', values
 
 
-def vector(values, names='xyz'):
-    return Message(**dict(zip(names, values, strict=True)))
+CASES = {case.__name__: case for case in (shared_odometry, driving, husky, nav2)}
 
 
-def pose_message(seconds, position=(0, 0, 0), rpy=(0, 0, 0), frame='map'):
-    turn = (0, 0, 0, 0) if rpy is None else Rotation.from_euler('xyz', rpy).as_quat()
-    pose = Message(position=vector(position), orientation=vector(turn, 'xyzw'))
-    return Message(header=header(seconds, frame), pose=pose)
+def read_with_rosbags(bag):
+    """Messages by topic. Nothing but the bag tells rosbags about our types."""
+    from rosbags.highlevel import AnyReader
+
+    messages = defaultdict(list)
+    with AnyReader([bag]) as reader:
+        for connection, _, raw in reader.messages():
+            messages[connection.topic].append(reader.deserialize(raw, connection.msgtype))
+    return messages
 
 
-def odometry_message(seconds, position, rpy=(0, 0, 0), speed=0.0, child='base_link'):
-    message = pose_message(seconds, position, rpy)
-    twist = Message(linear=vector((speed, 0, 0)), angular=vector((0, 0, 0)))
-    message.pose = Message(pose=message.pose, covariance=np.zeros(36))
-    message.twist = Message(twist=twist, covariance=np.zeros(36))
-    message.child_frame_id = child
-    return message
-
-
-def add_result(recording, seconds, mean, variance=1.0, *, kind='ci', rotation=None, weights=None):
-    weights = weights or dict.fromkeys(recording.config.sources, 1 / len(recording.config.sources))
-    states = [
-        SourceState(name, '', 'fused' if weight else 'unused', weight, 0.0, 0.0)
-        for name, weight in weights.items()
-    ]
-    mean, covariance = np.array(mean, dtype=float), variance * np.eye(len(mean))
-    output = Output(stamp(seconds), mean, covariance, rotation, (), states, (), 0.0, 0.0, [])
-    recording.add_output(kind, output)
-
-
-def add_estimate(recording, source, seconds, mean, variance=1.0, h=None, **details):
-    mean = np.array(mean, dtype=float)
-    h = np.eye(len(mean)) if h is None else np.array(h, dtype=float)
-    covariance = variance * np.eye(len(mean))
-    recording.observe(Observation(source, stamp(seconds), mean, covariance, h, **details))
-
-
-def report_of(recording, health=None, **options):
-    return evaluate(recording, health or {}, title='test', **options).to_json()
-
-
-def findings(report):
-    return {(each['code'], each['subject']): each for each in report['verdict']}
+def replayed(bag, config, *arguments):
+    out = config.with_suffix('.fused')
+    assert main(['replay', str(bag), '--config', str(config), '--out', str(out), *arguments]) == 0
+    return read_with_rosbags(out)

@@ -49,5 +49,5 @@ class Trajectory:
             return None
         space, share = self._space, (stamp - before.stamp) / (after.stamp - before.stamp)
         offset = share * space.difference(after.point, before.point)
-        point = space.shifted(stamp, before.point, offset, space.identity).point
+        point = space.shifted(before.point, offset)
         return Sample(stamp, point, before.known & after.known)

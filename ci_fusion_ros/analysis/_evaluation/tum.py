@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config._yaml import _decode
+from ...config._yaml import decode_text
 from ...engine import _rotations as so3
 from ...engine._motion.model import SECOND
 from ...engine._rotations import Array
@@ -28,7 +28,7 @@ class Pose(NamedTuple):
 
 def read_tum(path: Path) -> list[Pose]:
     try:
-        text = _decode(path.read_bytes())
+        text = decode_text(path.read_bytes())
     except OSError as error:
         raise TruthError(f'{path}: {error.strerror}; give the path of a TUM file') from None
     poses: list[Pose] = []

@@ -44,6 +44,11 @@ class PlanarPath(NamedTuple):
         total = tuple(map(float.__add__, self.noise, added))
         return PlanarPath(self.x + dx, self.y + dy, self.angle + turn, total)
 
+    def with_noise_before(self, onward: 'PlanarPath', goal: 'PlanarPath') -> 'PlanarPath':
+        """With as much less noise than `goal` as is gained on the way `onward`."""
+        gained = map(float.__sub__, onward.noise, self.noise)
+        return PlanarPath(self.x, self.y, self.angle, tuple(map(float.__sub__, goal.noise, gained)))
+
     def relative_to(self, origin: 'PlanarPath') -> 'PlanarPath':
         noise = _seen_at(tuple(map(float.__sub__, self.noise, origin.noise)), origin.x, origin.y)
         return PlanarPath(self.x - origin.x, self.y - origin.y, self.angle, noise)
@@ -106,6 +111,9 @@ class SpatialPath(NamedTuple):
         noise = sum(weight * covariance for weight, covariance in noises)
         total = self.noise + to_origin @ noise @ to_origin.T
         return SpatialPath(self.position + travel, midway @ half, total)
+
+    def with_noise_before(self, onward: 'SpatialPath', goal: 'SpatialPath') -> 'SpatialPath':
+        return self._replace(noise=goal.noise - (onward.noise - self.noise))
 
     def relative_to(self, origin: 'SpatialPath') -> 'SpatialPath':
         shift = _felt_at(origin.position)

@@ -52,7 +52,7 @@ class Track:
         self._keys: list[tuple[int, int]] = []
         self._samples: list[Sample] = []
         self._nodes: list[_Node] = []  # After each of the first samples; filled on demand.
-        self._kept: dict[int, Any] = {}
+        self._kept: dict[int, tuple[_Node | None, _Node | None]] = {}
         self._settled = 0  # Leading nodes whose predecessors are forgotten.
 
     def has(self, stamp: int, channel: int) -> bool:
@@ -71,12 +71,24 @@ class Track:
         del self._nodes[max(index, self._settled) :]
 
     def between(self, start: int, end: int) -> tuple[Any, Any]:
-        """The path at both times."""
+        """Paths at both times, whose noise differs by what is gained between them."""
+        if end < start:
+            earlier, later = self.between(end, start)
+            return later, earlier
         if not self._samples:
-            origin, noises = self._kind(), self._unknown(abs(end - start) / SECOND)
-            paths = origin, origin.extended(self._still, noises)
-            return paths if start <= end else (paths[1], paths[0])
-        return self._path_at(start), self._path_at(end)
+            origin = self._kind()
+            return origin, origin.extended(self._still, self._unknown((end - start) / SECOND))
+        (before, after), last = self._around(start), self._around(end)
+        if before is None:
+            return self._path_at(start, before, after), self._path_at(end, *last)
+        here = _Node(start, self._extend(before, start), before.held)
+        if after is None or end <= after.stamp:
+            return here.path, self._extend(here, end)
+        # A stretch's noise is placed at its middle, so a part's cannot be had by subtraction.
+        path = here.path
+        if start > before.stamp:
+            path = path.with_noise_before(self._extend(here, after.stamp), after.path)
+        return path, self._path_at(end, *last)
 
     def held_at(self, stamp: int) -> list[Sample]:
         """The unexpired sample of every channel; empty if one has none."""
@@ -89,25 +101,36 @@ class Track:
         if index < 0:
             return
         first = self._node(index)
-        self._kept = {stamp: self._path_at(stamp) for stamp in keep if stamp < first.stamp}
+        self._kept = {stamp: self._around(stamp) for stamp in keep if stamp < first.stamp}
         del self._keys[:index], self._samples[:index], self._nodes[:index]
         self._settled = 1
         if first.path.magnitude() > _REBASE_ABOVE:
-            self._kept = {stamp: path.relative_to(first.path) for stamp, path in self._kept.items()}
-            self._nodes = [first._replace(path=first.path.relative_to(first.path))]
 
-    def _path_at(self, stamp: int) -> Any:
-        index = bisect_right(self._keys, (stamp, self._channels)) - 1
-        if index >= 0:
-            return self._extend(self._node(index), stamp)
-        if stamp in self._kept:
+            def rebased(node: Any) -> Any:
+                return node and node._replace(path=node.path.relative_to(first.path))
+
+            self._kept = {key: (rebased(a), rebased(b)) for key, (a, b) in self._kept.items()}
+            self._nodes = [rebased(first)]
+
+    def _around(self, stamp: int) -> tuple[_Node | None, _Node | None]:
+        """The last node at or before a stamp, and the first one after it."""
+        index = bisect_right(self._keys, (stamp, self._channels))
+        if not index and stamp in self._kept:
             return self._kept[stamp]
-        first = self._node(0)
-        noises = self._unknown((first.stamp - stamp) / SECOND)
-        return first.path.extended(self._still, [(-weight, noise) for weight, noise in noises])
+        after = self._node(index) if index < len(self._keys) else None
+        return self._node(index - 1) if index else None, after
+
+    def _path_at(self, stamp: int, before: _Node | None, after: _Node | None) -> Any:
+        if before is not None:
+            return self._extend(before, stamp)
+        assert after is not None
+        noises = self._unknown((after.stamp - stamp) / SECOND)
+        return after.path.extended(self._still, [(-weight, noise) for weight, noise in noises])
 
     def _node(self, index: int) -> _Node:
         nodes = self._nodes
+        if index < len(nodes):
+            return nodes[index]
         for sample in self._samples[len(nodes) : index + 1]:
             if nodes:
                 path, held = self._extend(nodes[-1], sample.stamp), list(nodes[-1].held)

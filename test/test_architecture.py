@@ -1,0 +1,52 @@
+"""Imports run one way, and the engine is free of ROS, files, clocks and logging."""
+
+import ast
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+LEVELS = {
+    'core': 0,
+    'config': 1,
+    'engine': 2,
+    'adapters': 3,
+    'node': 4,
+    'bag': 4,
+    'analysis': 4,
+    'cli': 5,
+}
+OUTSIDE_WORLD = {'os', 'io', 'sys', 'pathlib', 'time', 'datetime', 'logging', 'random', 'secrets'}
+
+
+def imports_of(package):
+    found = set()
+    for path in (ROOT / 'ci_fusion_ros' / package).rglob('*.py'):
+        parent = '.'.join(path.relative_to(ROOT).parent.parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name('.' * node.level + (node.module or ''), parent)
+                found |= {f'{module}.{alias.name}' for alias in node.names}
+    assert found
+    return [name.split('.') for name in found]
+
+
+@pytest.mark.parametrize('package', LEVELS)
+def test_imports_run_one_way(package):
+    imports = imports_of(package)
+    ours = {parts[1] for parts in imports if parts[0] == 'ci_fusion_ros'} - {package}
+    assert all(LEVELS[other] < LEVELS[package] for other in ours), ours
+    assert ('rclpy' in {parts[0] for parts in imports}) == (package == 'node')
+
+
+@pytest.mark.parametrize(
+    ('package', 'extra'), [('core', {'cvxpy'}), ('engine', set()), ('adapters', {'pyproj'})]
+)
+def test_the_inner_packages_only_compute(package, extra):
+    tops = {parts[0] for parts in imports_of(package)}
+    assert tops - sys.stdlib_module_names <= {'ci_fusion_ros', 'numpy', 'scipy', *extra}
+    assert not tops & OUTSIDE_WORLD
