@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import suppress
 
 from ._run import guarded
 
@@ -23,7 +24,8 @@ def sighting_main() -> int:
 
 
 def _spin(class_name: str, arguments: list[str]) -> None:
-    from .. import node
-    from ..node._spin import run
+    with suppress(KeyboardInterrupt):  # Stopping a node is no failure, even while it starts.
+        from .. import node
+        from ..node._spin import run
 
-    run(getattr(node, class_name), arguments)
+        run(getattr(node, class_name), arguments)

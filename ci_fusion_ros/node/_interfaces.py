@@ -3,8 +3,13 @@
 import importlib
 from array import array
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+from ament_index_python.packages import get_package_share_path
+
+from ..config._names import ESTIMATE_TYPE
+from ..core import FusionError
 from ..engine._rotations import Array
 
 
@@ -16,6 +21,19 @@ def message_class(type_name: str) -> Any:
         return getattr(importlib.import_module(f'{package}.msg'), name)
     except (ImportError, AttributeError):
         return None
+
+
+def require_own_messages() -> None:
+    if message_class(ESTIMATE_TYPE) is None:
+        raise FusionError(
+            "this needs the package's messages; build it with colcon, or use scripts/with-ros"
+        )
+
+
+def share_folder() -> Path:
+    """Where colcon has put config/ and launch/."""
+    require_own_messages()
+    return get_package_share_path('ci_fusion_ros')
 
 
 def blank(type_name: str) -> Any:

@@ -14,7 +14,7 @@ from ..config import ConfigError, _values
 from ..config._errors import suggestion
 from ..config._names import ESTIMATE_TYPE, PLANAR_POSE
 from ..core import FusionError
-from ._interfaces import blank, message_class, sequence
+from ._interfaces import blank, message_class, require_own_messages, sequence
 from ._subscription import profile
 
 _DEPTH = 100
@@ -31,8 +31,8 @@ class SightingNode(Node):
 
     def __init__(self, node_name: str = 'sighting_node', **options: Any) -> None:
         super().__init__(node_name, **options)
-        if (estimate_class := message_class(ESTIMATE_TYPE)) is None:
-            raise ConfigError('our messages are not built; build the package with colcon')
+        require_own_messages()
+        estimate_class = message_class(ESTIMATE_TYPE)
         robots = self._read('robots', '', _ROBOTS_DOC, _values.names)
         independent = self._read('independent', False, _INDEPENDENT_DOC, _values.flag)
         landmarks = {}

@@ -1,27 +1,31 @@
 """Running a node until it is told to stop."""
 
+import os
+import secrets
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from ..config import ConfigError
+from ._executor import Executor
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.25
 
 
-def make_executor() -> Any:
-    """The events executor takes half as long for a message, where rclpy has it."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+def isolate_on_loopback() -> None:
+    """Keep this process and its children away from every robot on the network."""
+    os.environ.pop('ROS_STATIC_PEERS', None)
+    os.environ.pop('ROS_DISCOVERY_SERVER', None)
+    os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    # Higher domains have ports in the range that Linux hands out at random.
+    os.environ['ROS_DOMAIN_ID'] = str(30 + secrets.randbelow(70))
 
 
 @contextmanager
@@ -40,23 +44,21 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
         rclpy.try_shutdown()
 
 
-def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
-    """Spin until SIGINT or SIGTERM, or until the node's `finished` is true."""
+def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> bool:
+    """Spin until the node's `finished` is true, or until a signal. Return whether it was that."""
     stops: list[int] = []
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda number, _: stops.append(number))
     with ros_context(arguments):
-        node, executor = make_node(), make_executor()
-        executor.add_node(node)
-        # The events executor's own spin() never gives Python's signal handlers a turn.
+        node = make_node()
+        executor = Executor(node)
         while not stops and not getattr(node, 'finished', False):
             try:
-                executor.spin_once(timeout_sec=_POLL_SECONDS)
-            except rclpy_implementation.RCLError as error:
-                if not rclpy.ok():
-                    raise
-                # rclpy raises this when a client asks for a lifecycle transition that is not open.
-                node.get_logger().error(str(error))
-        executor.remove_node(node)
+                executor.spin_once(_POLL_SECONDS)
+            except (rclpy_implementation.RCLError, UnicodeDecodeError) as error:
+                # rclpy raises these for a lifecycle transition that is not open, and for a
+                # message with a string that is not UTF-8. Neither may end the node.
+                node.get_logger().error(str(error), throttle_duration_sec=5.0)
         executor.shutdown()
         node.destroy_node()
+    return bool(stops)

@@ -1,0 +1,33 @@
+"""Publish the synthetic robot of the demo, or one robot of a synthetic fleet."""
+
+import argparse
+import math
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--seconds', type=float, default=math.inf, help='stop after this long')
+    parser.add_argument('--seed', type=int, default=0, help='of the noise')
+    parser.add_argument(
+        '--fleet', type=int, nargs=2, metavar=('K', 'N'), help='be robot K of a ring of N'
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    from ..analysis._simulation import FleetRobot, SimulatedRobot
+    from ..core import FusionError
+    from ..node._interfaces import require_own_messages
+    from ..node._player_node import PlayerNode
+    from ..node._spin import run
+
+    seed = abs(options.seed)
+    robot: SimulatedRobot | FleetRobot = SimulatedRobot(seed)
+    if options.fleet:
+        number, size = options.fleet
+        if not 1 <= number <= size:
+            raise FusionError(f'there is no robot {number} among {size}; give K from 1 to N')
+        require_own_messages()
+        robot = FleetRobot(number, size, seed)
+    run(
+        lambda: PlayerNode('simulated_robot', robot.deliveries, options.seconds),
+        options.ros_arguments,
+    )

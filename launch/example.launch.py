@@ -1,0 +1,26 @@
+"""The fusion node with one of the worked configurations, as in `example:=nav2`."""
+
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
+from launch.substitutions import LaunchConfiguration
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
+
+
+def generate_launch_description():
+    share = FindPackageShare('ci_fusion_ros')
+    config = [share, '/config/', LaunchConfiguration('example'), '.yaml']
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                'example',
+                choices=['nav2', 'gnss_imu_wheels', 'drone', 'generic', 'demo'],
+                description='A file in config/.',
+            ),
+            DeclareLaunchArgument('config', default_value=config, description='Your copy of it.'),
+            IncludeLaunchDescription(
+                [share, '/launch/fusion.launch.py'],
+                launch_arguments=[('config', LaunchConfiguration('config'))],
+            ),
+        ]
+    )
