@@ -1,0 +1,143 @@
+"""The robots of a data set, each with an engine of its own."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from dataset import Dataset, Robot
+
+from ci_fusion_ros.config import build_config
+from ci_fusion_ros.core import Estimate
+from ci_fusion_ros.engine import Engine, Observation, Refusal, observe_landmark, observe_robot
+
+#: Seconds. Odometry comes at about 70 Hz and is averaged over steps of this length.
+STEP = 0.1
+STEPS_BETWEEN_SCORES = 5
+#: Standard deviations: forwards, sideways and heading for each root second; range and bearing.
+MOTION_NOISE = np.array([0.03, 0.0075, 0.06])
+SIGHTING_NOISE = np.array([0.2, 0.04])
+START_NOISE = 0.01
+#: About a second of frames, with gaps of at most so many seconds.
+SIGHTINGS_TO_CONFIRM, LONGEST_BLINK = 5, 1.0
+
+
+class Track(NamedTuple):
+    times: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
+
+
+def run_fleet(
+    data: Dataset, method: str, landmark_robots: Collection[int], mutual: bool
+) -> dict[int, Track]:
+    """`method` is 'alone', 'independent' or 'ci'. If `mutual`, a sighting informs both robots."""
+    start = min(robot.odometry[0, 0] for robot in data.robots.values())
+    times = np.arange(start, max(robot.odometry[-1, 0] for robot in data.robots.values()), STEP)
+    engines = {
+        number: _engine(robot.true_poses(times[:1])[0], method == 'independent')
+        for number, robot in data.robots.items()
+    }
+    twists = {number: _twists(robot, times) for number, robot in data.robots.items()}
+    sightings = sorted(
+        (time, number, int(subject), distance, bearing)
+        for number, robot in data.robots.items()
+        for time, subject, distance, bearing in _trusted(robot, data)
+        if time >= start
+        and (
+            number in landmark_robots
+            if subject in data.landmarks
+            else method != 'alone' and subject in engines and subject != number
+        )
+    )[::-1]
+
+    no_noise, results = np.zeros((3, 3)), {number: [] for number in engines}
+    for step, time in enumerate(times):
+        stamp = _stamp(time)
+        for number, engine in engines.items():
+            engine.advance(stamp)
+            engine.add_twist(stamp, twists[number][step], no_noise)
+            if step % STEPS_BETWEEN_SCORES == 0:
+                output = engine.estimate(stamp)
+                results[number].append((time, output.mean, output.covariance))
+        while sightings and sightings[-1][0] < time + STEP:
+            _sight(data, engines, sightings.pop(), mutual)
+    return {
+        number: Track(*map(np.array, zip(*rows, strict=True))) for number, rows in results.items()
+    }
+
+
+def _engine(start_pose: np.ndarray, assume_independent: bool) -> Engine:
+    source = {'topic': 'unused', 'type': 'Estimate'}
+    config = build_config(
+        {
+            'state': 'x y yaw',
+            'mode': 'recursive',
+            'cost': 'trace',
+            'cost_weights': [1.0, 1.0, 10.0],  # Sightings reach about 3 m, so a radian is 3 m.
+            'rate': 0.001,  # Results are asked for with `estimate`.
+            'process_noise': (MOTION_NOISE**2).tolist(),
+            'motion': {'model': 'odometry', 'topic': 'unused'},
+            'initial': {'mean': start_pose.tolist(), 'variance': START_NOISE**2},
+            'sources': {'landmarks': source, 'seen': source, 'seen_by': source},
+        }
+    )
+    return Engine(config, assume_independent=assume_independent)
+
+
+def _trusted(robot: Robot, data: Dataset) -> Iterator[list[float]]:
+    """Leave out the first sightings of each encounter with another robot.
+
+    A camera now and then takes one barcode for another, for a few frames. A robot that has not
+    been seen for minutes is too unsure of itself for any gate to notice.
+    """
+    streaks: dict[float, tuple[float, int]] = {}
+    for sighting in robot.sightings.tolist():
+        time, subject = sighting[:2]
+        last, count = streaks.get(subject, (0.0, 0))
+        streaks[subject] = time, (count := count + 1 if time - last <= LONGEST_BLINK else 1)
+        if subject in data.landmarks or count >= SIGHTINGS_TO_CONFIRM:
+            yield sighting
+
+
+def _stamp(time: float) -> int:
+    return round(time * 1000) * 1_000_000
+
+
+def _twists(robot: Robot, times: np.ndarray) -> list[list[float]]:
+    """The mean of the held odometry over each step."""
+    sampled, edges = robot.odometry[:, 0], np.append(times, times[-1] + STEP)
+    speed, rate = (
+        np.diff(np.interp(edges, sampled, np.append(0.0, np.cumsum(held[:-1] * np.diff(sampled)))))
+        for held in robot.odometry.T[1:]
+    )
+    return (np.column_stack([speed, np.zeros_like(speed), rate]) / STEP).tolist()
+
+
+def _sight(data: Dataset, engines: dict[int, Engine], sighting: tuple, mutual: bool) -> None:
+    time, number, subject, *seen = sighting
+    stamp, noise = _stamp(time), np.diag(SIGHTING_NOISE**2)
+
+    def estimate_of(robot: int) -> Estimate:
+        output = engines[robot].estimate(stamp)
+        return Estimate(output.mean, output.covariance)
+
+    def tell(robot: int, source: str, sender: int, told: Estimate) -> None:
+        with suppress(Refusal):  # The data repeats a few sightings.
+            engines[robot].add(
+                Observation(source, stamp, told.mean, told.covariance, told.h, str(sender))
+            )
+
+    own = estimate_of(number)
+    if subject in data.landmarks:
+        tell(
+            number,
+            'landmarks',
+            subject,
+            observe_landmark(own, data.landmarks[subject], seen, noise),
+        )
+        return
+    if mutual:
+        other = estimate_of(subject)
+        tell(number, 'seen', subject, observe_landmark(own, other, seen, noise, independent=True))
+    tell(subject, 'seen_by', number, observe_robot(own, seen, noise, independent=True))
