@@ -45,6 +45,23 @@ class Figure:
         within = self.ratio <= self.target if self.overhead else self.ratio >= self.target
         return self.valid and within
 
+    def as_row(self) -> str:
+        """A row of a Markdown table."""
+        ratio = f'{self.ratio:.2f}x' + ('' if self.overhead else ' faster')
+        bound = 'at most' if self.overhead else 'at least'
+        target = '' if self.target is None else f'{bound} {self.target:g}x'
+        verdict = '' if self.met else ' **missed**'
+        values = (_shown(value, self.unit) for value in (self.ours, self.theirs))
+        cells = self.work, self.baseline, *values, ratio, target + verdict, self.note
+        return f'| {" | ".join(cells)} |'
+
+
+def _shown(value: float, unit: str) -> str:
+    for factor, prefix in ((1e6, 'µ'), (1e3, 'm')):
+        if unit == 's' and value * factor < 999.5:
+            return f'{value * factor:.3g} {prefix}s'
+    return f'{value:.3g} {unit}'
+
 
 def side_by_side(
     ours: Callable[[], object],
