@@ -45,7 +45,9 @@ def _each_robot(size: int, neighbours: int) -> tuple[float, float]:
             for other in ((index + offset) % size for offset in offsets):
                 noise = np.sqrt(SIGHTING_NOISE.diagonal()) * random.standard_normal(3)
                 told = observe_robot(own, starts[other] - starts[index] + noise, SIGHTING_NOISE)
-                observation = Observation('peers', stamp, told.mean, told.covariance, told.h, str(index))
+                observation = Observation(
+                    'peers', stamp, told.mean, told.covariance, told.h, str(index)
+                )
                 engines[other].add(observation)
     return (time.process_time() - begin) / size / steps, float(np.mean(nees))
 

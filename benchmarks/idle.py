@@ -25,7 +25,10 @@ def _percent_of_a_core(processes: list, each_millisecond) -> list[float]:
         each_millisecond(tick)
         time.sleep(max(start + (tick + 1) / 1000 - time.monotonic(), 0))
     elapsed = time.monotonic() - start
-    return [100 * (cpu_seconds(each) - used) / elapsed for each, used in zip(processes, before, strict=True)]
+    return [
+        100 * (cpu_seconds(each) - used) / elapsed
+        for each, used in zip(processes, before, strict=True)
+    ]
 
 
 def _beside_an_empty_node(simulated: bool) -> Figure:
@@ -57,7 +60,9 @@ def _with_free_threads() -> Figure:
         unset = {name: value for name, value in os.environ.items() if 'NUM_THREADS' not in name}
         with fusion_node(values, env=unset) as free, fusion_node(values) as limited:
             publishers = [node.create_publisher(Odometry, f's{index}', 10) for index in range(2)]
-            spin_until(executor, lambda: all(each.get_subscription_count() == 2 for each in publishers))
+            spin_until(
+                executor, lambda: all(each.get_subscription_count() == 2 for each in publishers)
+            )
 
             def tick(milliseconds: int) -> None:
                 if milliseconds % 5 == 0:
@@ -66,5 +71,8 @@ def _with_free_threads() -> Figure:
                     publishers[milliseconds % 2].publish(message)
 
             used = _percent_of_a_core([free, limited], tick)
-    work, baseline = 'Processor at 200 estimates a second, no thread settings', 'With one BLAS thread'
+    work, baseline = (
+        'Processor at 200 estimates a second, no thread settings',
+        'With one BLAS thread',
+    )
     return Figure(work, baseline, *used, 1.2, '% of a core', overhead=True)

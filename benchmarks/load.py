@@ -38,9 +38,16 @@ class _Run:
         with driver() as (node, executor), fusion_node(values) as process:
             node.create_subscription(DiagnosticArray, '/diagnostics', self._diagnose, 10)
             node.create_subscription(FusionReport, 'fused/report', self._time, 10)
-            self._publishers = [node.create_publisher(Odometry, f's{k}', 10) for k in range(SOURCES)]
+            self._publishers = [
+                node.create_publisher(Odometry, f's{k}', 10) for k in range(SOURCES)
+            ]
             self._raw = [serialize_message(each) for each in odometry_messages(101)]
-            spin_until(executor, lambda: self._counts and all(each.get_subscription_count() for each in self._publishers))
+            spin_until(
+                executor,
+                lambda: (
+                    self._counts and all(each.get_subscription_count() for each in self._publishers)
+                ),
+            )
             self._send_slowly(executor)
 
             start, used, rounds = time.monotonic(), cpu_seconds(process), 0
@@ -67,7 +74,9 @@ class _Run:
     def _send(self) -> None:
         for publisher in self._publishers:
             raw = self._raw[self.sent % len(self._raw)]
-            publisher.publish(raw[:4] + struct.pack('<iI', *divmod(time.time_ns(), 10**9)) + raw[12:])
+            publisher.publish(
+                raw[:4] + struct.pack('<iI', *divmod(time.time_ns(), 10**9)) + raw[12:]
+            )
             self.sent += 1
 
     def _time(self, report: FusionReport) -> None:

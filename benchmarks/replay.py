@@ -64,9 +64,18 @@ def _ten_times_as_long(folder: Path) -> list[Figure]:
         with BagWriter(bag) as writer:
             end = start + seconds * 10**9
             deliveries = SimulatedRobot(0).deliveries(start, writer.blank)
-            for arrival, topic, message in takewhile(lambda each, end=end: each.time < end, deliveries):
+            for arrival, topic, message in takewhile(
+                lambda each, end=end: each.time < end, deliveries
+            ):
                 writer.write(f'/{topic}', arrival, message)
-        arguments = ['replay', bag, '--config', CONFIG / 'demo.yaml', '--out', folder / f'out{seconds}']
+        arguments = [
+            'replay',
+            bag,
+            '--config',
+            CONFIG / 'demo.yaml',
+            '--out',
+            folder / f'out{seconds}',
+        ]
         usages.append(_usage([*CI_FUSION, *arguments]))
     work, baseline = f'of a synthetic bag of {10 * SHORT_SECONDS} s', f'One of {SHORT_SECONDS} s'
     seconds_used, megabytes = zip(*usages, strict=True)

@@ -18,6 +18,7 @@ ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
 REPORT_TYPE, TF_TYPE = 'ci_fusion_ros/msg/FusionReport', 'tf2_msgs/msg/TFMessage'
 _NOT_ESTIMATED = 1e6
+_NOTHING_ESTIMATED = np.diag([_NOT_ESTIMATED] * 6).ravel()
 
 
 class _Block:
@@ -32,7 +33,6 @@ class _Block:
         self._from = np.array(
             [len(names) * row + column for (_, row), (_, column) in pairs], dtype=int
         )
-        self._blank = np.diag([_NOT_ESTIMATED] * 6).ravel()
 
     def values(self, mean: Array) -> list[float]:
         values = [0.0] * 6
@@ -41,7 +41,6 @@ class _Block:
         return values
 
     def fill_covariance(self, target: Array, covariance: Array) -> None:
-        target[:] = self._blank
         target[self._to] = covariance.take(self._from)
 
 
@@ -101,6 +100,9 @@ class OutputMessages:
             message.transforms = [stamped]
         elif topic == ODOMETRY_TOPIC:
             message.child_frame_id = self._config.base_frame
+            message.pose.covariance[:] = message.twist.covariance[:] = _NOTHING_ESTIMATED
+        elif topic == POSE_TOPIC:
+            message.pose.covariance[:] = _NOTHING_ESTIMATED
         elif topic == ESTIMATE_TOPIC:
             message.names, message.sender = list(self._config.state), self._sender
         stamped.header.frame_id = self._config.world_frame
@@ -122,16 +124,15 @@ class OutputMessages:
     def _fill_odometry(self, message: Any, output: Output) -> None:
         assert output.mean is not None and output.covariance is not None
         self._fill_pose(message, output)
-        block, mean, covariance = self._twist, output.mean, output.covariance
-        if self._config.publish_motion_twist and not block.places:
+        if self._twist.places:
+            _fill_twist(message.twist, self._twist, output.mean, output.covariance)
+        elif self._config.publish_motion_twist:
+            size = len(self._motion_twist.places)
             held = self._pipeline.engine.motion_twist(output.stamp)
-            if held is not None:
-                block, (mean, covariance) = self._motion_twist, held
-                # An axis that is assumed to be zero has no variance, which would mean "certain".
-                covariance = covariance + np.diag(_NOT_ESTIMATED * (covariance.diagonal() == 0))
-        along, rate = message.twist.twist.linear, message.twist.twist.angular
-        along.x, along.y, along.z, rate.x, rate.y, rate.z = block.values(mean)
-        block.fill_covariance(message.twist.covariance, covariance)
+            mean, covariance = held or (np.zeros(size), np.zeros((size, size)))
+            # What is unknown, or assumed to be zero, has no variance; that would mean "certain".
+            covariance = covariance + np.diag(_NOT_ESTIMATED * (covariance.diagonal() == 0))
+            _fill_twist(message.twist, self._motion_twist, mean, covariance)
 
     def _fill_report(self, message: Any, output: Output) -> None:
         reports = self._source_reports
@@ -154,3 +155,9 @@ class OutputMessages:
         shift.x, shift.y, shift.z = translation.tolist()
         turn.x, turn.y, turn.z, turn.w = so3.to_quaternion(rotation)
         return True
+
+
+def _fill_twist(twist: Any, block: _Block, mean: Array, covariance: Array) -> None:
+    along, rate = twist.twist.linear, twist.twist.angular
+    along.x, along.y, along.z, rate.x, rate.y, rate.z = block.values(mean)
+    block.fill_covariance(twist.covariance, covariance)

@@ -98,7 +98,8 @@ class PoseReader:
         values[:3] = position
         if max(selection.axes) >= 3:
             rotation = self._orientation(raw, to_world)
-            values[3:] = so3.to_euler(rotation)
+            tilted = 3 in selection.axes or 4 in selection.axes
+            values[3:] = so3.to_euler(rotation) if tilted else (0.0, 0.0, so3.heading(rotation))
             if is_imu and 3 in selection.axes and 4 in selection.axes:
                 # Its tilt variances are about the robot's axes, which point along the heading.
                 covariance = _mapped(both(so3.about_z(values[_YAW])), selection, covariance)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine import Refusal
+from ..engine._definite import is_sound
 from ..engine._rotations import Array
 
 #: What an axis's variance says about it, from harmless to worst.
@@ -14,6 +15,8 @@ _MEASURED, _PLACEHOLDER, _ZERO, _BROKEN = range(4)
 _ZERO_RANGE = (-1e-9, 1e-60)
 #: The error, relative to the standard deviations, that single precision may have caused.
 _ROUND_OFF = 1e-6
+#: A correlation matrix with a smaller eigenvalue is singular but for round-off.
+_THINNEST = 1e-10
 #: A rotated axis shares the fault of any axis that makes up more than this of it.
 _MIXING = 0.1
 _UNKNOWN_VARIANCE = 1e6
@@ -114,7 +117,7 @@ def mended(covariance: Array) -> Array:
     variances = covariance.diagonal()
     if not all(_ZERO_RANGE[1] < variance < 1e200 for variance in variances.tolist()):
         raise Refusal('bad_covariance', 'the covariance is not positive definite')
-    if np.count_nonzero(covariance) == len(variances):
+    if is_sound(covariance, _THINNEST):
         return covariance
     with np.errstate(all='ignore'):
         deviations = np.sqrt(variances)
@@ -128,7 +131,7 @@ def mended(covariance: Array) -> Array:
     if smallest < -_ROUND_OFF * len(variances):
         raise Refusal('bad_covariance', 'the covariance is not positive definite')
     widening = len(variances) * asymmetry
-    if smallest < 1e-10:  # What round-off can take away, it may have taken from the true value.
+    if smallest < _THINNEST:  # What round-off can take away, it may have taken from the true value.
         widening += _ROUND_OFF - min(smallest, 0.0)
     return (
         (covariance + covariance.T) / 2 + np.diag(widening * variances) if widening else covariance

@@ -93,7 +93,7 @@ class Fuser:
                 arm[space.position.columns] += offset[space.position.axes]
             space.add_curvature(noise, arm, turn_variance + space.turn_variance(noise) / 2)
         if noise is not None:
-            covariance = own + h.dot(noise).dot(h.T)
+            covariance = own + space.projected(h, noise)
         share = self._share(observation, own, covariance)
         return Linearised(residual, h if back is None else h.dot(back), covariance, share)
 
@@ -178,7 +178,8 @@ class Fuser:
                 break
             reference = belief.point, space.turn_variance(belief.covariance)
         distances = [
-            sigmas(each.residual - each.h.dot(result.mean), each.covariance) for each in linear
+            sigmas(each.residual - space.observed(each.h, result.mean), each.covariance)
+            for each in linear
         ]
         return Fused(belief, result, distances)
 
@@ -197,7 +198,7 @@ class Fuser:
         """The observation at the prior, and how many sigmas lie between them."""
         turn_variance = self.space.turn_variance(prior.covariance)
         linear = self.carry(observation, prior.point, prior.stamp, turn_variance)
-        expected = linear.h.dot(prior.covariance).dot(linear.h.T)
+        expected = self.space.projected(linear.h, prior.covariance)
         return linear, separation(linear.residual, expected, linear.covariance)
 
     def update(self, prior: Belief, linear: Linearised) -> tuple[Belief, FusionResult]:

@@ -28,6 +28,8 @@ class Layout(NamedTuple):
     mixed_yaw: Array | None
     #: The rows are the whole state in some order.
     complete: bool
+    #: They are in the state's own order, too.
+    identity: bool
 
 
 class Lineariser:
@@ -52,6 +54,7 @@ class Lineariser:
         ]
         mixed = np.zeros(len(h)) if space.yaw is None else h[:, space.yaw].copy()
         mixed[angle_rows] = 0.0
+        complete = len(h) == space.size == len({column for _, column in picks})
         return Layout(
             picking_rows=[row for row, _ in picks],
             picked=[column for _, column in picks],
@@ -59,7 +62,8 @@ class Lineariser:
             angle_rows=angle_rows,
             turn_rows={axis_of[column]: row for row, column in picks if column in axis_of},
             mixed_yaw=mixed if mixed.any() else None,
-            complete=len(h) == space.size == len({column for _, column in picks}),
+            complete=complete,
+            identity=complete and all(row == column for row, column in picks),
         )
 
     def reference(self, observations: list[Observation]) -> tuple[Point, Observation]:
@@ -71,14 +75,17 @@ class Lineariser:
 
         ordered = sorted(observations, key=authority)
         point = Point(np.zeros(self._space.size), so3.IDENTITY if self._space.spatial else None)
-        for observation in ordered:
+        lead = ordered[-1]
+        for observation in [lead] if self.layout(lead).complete else ordered:
             point = self.impose(observation, point)
-        return point, ordered[-1]
+        return point, lead
 
     def impose(self, observation: Observation, point: Point) -> Point:
         """The point with the components that the observation picks replaced."""
-        layout, values = self.layout(observation), point.values.copy()
-        values[layout.picked] = observation.mean[layout.picking_rows]
+        layout = self.layout(observation)
+        values = (observation.mean if layout.identity else point.values).copy()
+        if not layout.identity:
+            values[layout.picked] = observation.mean[layout.picking_rows]
         rotation, measured = point.rotation, observation.rotation
         if rotation is not None and layout.turn_rows:
             if measured is None or len(layout.turn_rows) == 3:
@@ -96,8 +103,9 @@ class Lineariser:
 
         `near` says that the point is roughly right in all that the observation depends on.
         """
-        space, layout, h = self._space, self.layout(observation), observation.h
-        residual = observation.mean - h @ point.values
+        space, layout = self._space, self.layout(observation)
+        h = space.identity if layout.identity else observation.h
+        residual = observation.mean - space.observed(h, point.values)
         for row in (*layout.angle_rows, *observation.angles):
             residual[row] = so3.wrap(residual[row])
         if layout.mixed_yaw is not None and near:

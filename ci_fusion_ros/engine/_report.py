@@ -1,12 +1,10 @@
 """From a mode's solution to the output that users see."""
 
-from functools import cache
-
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from ..config import Config
 from ..core import IllConditionedError
+from ._definite import is_sound
 from ._estimator import Solution, Voice
 from ._fuser import Fuser
 from ._gate import covering
@@ -14,6 +12,7 @@ from ._motion.model import SECOND
 from ._output import Output, SourceState
 from ._rotations import Array
 
+_MARGIN = 1e-13
 #: Where one sender has several streams, the first of these that any has is reported.
 _PRECEDENCE = ('gated', 'fused', 'unused', 'waiting', 'stale', 'disabled')
 
@@ -80,19 +79,13 @@ def _merged(first: SourceState, second: SourceState) -> SourceState:
     )
 
 
-@cache
-def _margin(size: int) -> Array:
-    """What passes with this little off its diagonal passes everybody's test for definiteness."""
-    return 1 - 1e-13 * np.eye(size)
-
-
 def _definite(covariance: Array) -> Array:
-    """Exactly symmetric, and positive definite where round-off in the motion has spoilt that."""
+    """A copy that passes everybody's test, even where round-off in the motion has spoilt it."""
+    if is_sound(covariance, _MARGIN):
+        return covariance.copy()
     covariance = (covariance + covariance.T) * 0.5
-    if not covariance.trace() < 1e300:
-        raise IllConditionedError('the covariance has overflowed')
-    if dpotrf(covariance * _margin(len(covariance)))[1]:
+    if not is_sound(covariance, _MARGIN):
         covariance += np.diag(1e-9 * np.abs(covariance.diagonal()) + 1e-300)
-        if dpotrf(covariance)[1]:
-            raise IllConditionedError('the covariance is singular to working precision')
+        if not is_sound(covariance, _MARGIN):
+            raise IllConditionedError('the covariance has overflowed, or is singular')
     return covariance

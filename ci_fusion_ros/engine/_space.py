@@ -89,6 +89,14 @@ class StateSpace:
             offset[self.yaw] = so3.wrap(offset[self.yaw])
         return offset
 
+    def observed(self, h: Array, values: Array) -> Array:
+        """H x. Most sources observe the whole state, and `identity` then spares the work."""
+        return values if h is self.identity else h.dot(values)
+
+    def projected(self, h: Array, covariance: Array) -> Array:
+        """H P H'."""
+        return covariance if h is self.identity else h.dot(covariance).dot(h.T)
+
     def turn_variance(self, covariance: Array) -> float:
         return sum(covariance.item(column, column) for column in self.orientation.columns)
 

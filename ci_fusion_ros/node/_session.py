@@ -1,6 +1,7 @@
 """All that the node owns between `configure` and `cleanup`."""
 
 import secrets
+import time
 from functools import partial
 from typing import Any
 
@@ -58,8 +59,12 @@ class Session:
         self._chores = node.create_timer(1 / _CHORES_A_SECOND, self._do_chores, clock=steady)
         self._ticks = node.create_timer(1 / config.rate, self._tick) if config.rate else None
 
+    def _now(self) -> int:
+        # rclpy's wall time is the same, but takes ten times as long to read.
+        return self._clock.now().nanoseconds if self._clock.ros_time_is_active else time.time_ns()
+
     def _advance(self) -> None:
-        self._emit(self.pipeline.advance(self._clock.now().nanoseconds, most=_CATCH_UP))
+        self._emit(self.pipeline.advance(self._now(), most=_CATCH_UP))
 
     def _emit(self, outputs: list[Output]) -> None:
         if self.active:
@@ -72,7 +77,7 @@ class Session:
         self._advance()
         assert self._ticks is not None
         period = round(1e9 / self.pipeline.engine.config.rate)
-        self._ticks.timer_period_ns = period - self._clock.now().nanoseconds % period
+        self._ticks.timer_period_ns = period - self._now() % period
         self._ticks.reset()
 
     def _receive(self, name: str, message: Any) -> None:

@@ -1,5 +1,6 @@
 """Running a node until it is told to stop."""
 
+import gc
 import os
 import secrets
 import signal
@@ -52,6 +53,7 @@ def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> bool:
     with ros_context(arguments):
         node = make_node()
         executor = Executor(node)
+        gc.freeze()  # A full collection would otherwise walk all that was imported.
         while not stops and not getattr(node, 'finished', False):
             try:
                 executor.spin_once(_POLL_SECONDS)
