@@ -1,4 +1,4 @@
-"""The baselines for the live node: `python -m benchmarks.bare_nodes relay|empty [ROS ARGUMENTS]`."""
+"""Baselines for the live node: `python -m benchmarks.bare_nodes relay|empty [ROS ARGUMENTS]`."""
 
 import sys
 from contextlib import suppress

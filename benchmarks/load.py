@@ -80,6 +80,7 @@ class _Run:
             self.sent += 1
 
     def _time(self, report: FusionReport) -> None:
+        """How old the stalest estimate in a result is when that arrives."""
         oldest = max(source.age for source in report.sources)
         self.latencies.append((time.time_ns() - stamp_of(report)) / 1e9 + oldest)
 
@@ -98,8 +99,8 @@ class _Run:
         other = self.count('received') - accepted - shed
         return (
             f'{self.sent:,} sent at {self.rate:.0f} Hz each: {accepted:,} accepted, {shed:,} shed, '
-            f'{other:,} otherwise refused; {self.cpu:.0%} of a core; the oldest estimate in a result '
-            f'is {1e3 * np.median(self.latencies):.0f} ms old on arrival (median)'
+            f'{other:,} otherwise refused; {self.cpu:.0%} of a core; '
+            f'median latency {1e3 * np.median(self.latencies):.0f} ms'
         )
 
 
@@ -119,8 +120,8 @@ def run(minutes: float) -> list[Figure]:
             note=steady.describe(),
         ),
         Figure(
-            f'Latency at ten times the rate, 99th percentile, second half of {OVERLOAD_SECONDS:g} s',
-            'The first half',
+            f'Latency at ten times the rate, 99th percentile, last {OVERLOAD_SECONDS / 2:g} s',
+            f'The first {OVERLOAD_SECONDS / 2:g} s',
             np.percentile(late, 99),
             np.percentile(early, 99),
             1.5,

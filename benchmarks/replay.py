@@ -14,7 +14,7 @@ from benchmarks.measure import Figure, side_by_side
 from benchmarks.processes import CI_FUSION
 from ci_fusion_ros.analysis._simulation import SimulatedRobot
 from ci_fusion_ros.bag._replay import replay
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 from ci_fusion_ros.config import read_parameters
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config'

@@ -12,7 +12,7 @@ from statistics import median_low, mode
 from ..adapters._basics import nanoseconds, stamp_of
 from ..config import Config
 from ..engine._motion.model import SECOND
-from .reader import Record
+from ._reader import Record
 
 CLOCK_TOPIC = '/clock'
 

@@ -9,9 +9,9 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from ._compression import ZSTD_MAGIC, decompress
+from ._errors import cause_of
 from ._storage import Channel
 from ._types import known_types, nested_types
-from .errors import cause_of
 
 _RENAMED = {'tf/msg/tfMessage': 'tf2_msgs/msg/TFMessage'}
 

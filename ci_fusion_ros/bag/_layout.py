@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import yaml
 
-from .errors import BagError, cause_of
+from ._errors import BagError, cause_of
 
 METADATA = 'metadata.yaml'
 

@@ -13,8 +13,8 @@ from ..config._names import POSE_TYPE
 from ..engine import Output
 from ..engine._motion.model import SECOND
 from ._clock import CLOCK_TOPIC, ReplayClock
-from .errors import BagError
-from .reader import BagReader, Record
+from ._errors import BagError
+from ._reader import BagReader, Record
 
 _TF, _TF_STATIC = '/tf', '/tf_static'
 #: Of a gap in the recording, only this many seconds at its end are filled with outputs.

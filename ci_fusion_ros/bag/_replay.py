@@ -8,13 +8,13 @@ from ..adapters import Pipeline
 from ..adapters._outputs import OutputMessages
 from ..config import Config
 from ..engine import Output
+from ._errors import BagError
 from ._export import CsvExport, TumExport
 from ._player import Player
+from ._reader import BagReader
+from ._staging import staged
 from ._summary import Summary
-from .errors import BagError
-from .reader import BagReader
-from .staging import staged
-from .writer import BagWriter
+from ._writer import BagWriter
 
 
 class NothingFusedError(BagError):

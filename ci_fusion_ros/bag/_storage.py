@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import cause_of
+from ._errors import cause_of
 
 BLOCK_BYTES = 2**20
 # A chunk of unknown length is far smaller than this; what follows it may be the whole file.

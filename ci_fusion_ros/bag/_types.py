@@ -10,7 +10,7 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from .errors import BagError
+from ._errors import BagError
 
 # rosbags describes a field as (kind, detail), nested for arrays.
 Field = tuple[Nodetype, Any]

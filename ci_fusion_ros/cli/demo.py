@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from ..analysis._comparison import LiveComparison
     from ..analysis._evaluation import evaluate, write_report
-    from ..bag.staging import staged
+    from ..bag._staging import staged
     from ..config import load_config
     from ..core import FusionError
     from ..node._interfaces import share_folder

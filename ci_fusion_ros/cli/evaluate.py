@@ -27,8 +27,8 @@ def run(options: argparse.Namespace) -> None:
     from ..analysis._evaluation.assessment import check_skip
     from ..analysis._evaluation.playback import TruthChoice, play
     from ..bag._player import Player
-    from ..bag.reader import BagReader
-    from ..bag.staging import staged
+    from ..bag._reader import BagReader
+    from ..bag._staging import staged
     from ..config import load_config
 
     check_skip(options.skip)

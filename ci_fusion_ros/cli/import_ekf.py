@@ -16,7 +16,7 @@ def run(options: argparse.Namespace) -> None:
     from contextlib import ExitStack
 
     from ..analysis._ekf import convert_file
-    from ..bag.staging import staged
+    from ..bag._staging import staged
     from ..core import FusionError
 
     files, report = convert_file(options.file)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ._run import add_overwrite_option
 
 if TYPE_CHECKING:
-    from ..bag.reader import BagReader
+    from ..bag._reader import BagReader
     from ..config import Config
 
 
@@ -24,8 +24,8 @@ def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ..analysis._draft import Survey, draft
-    from ..bag.reader import BagReader
-    from ..bag.staging import staged
+    from ..bag._reader import BagReader
+    from ..bag._staging import staged
 
     bag, out = options.bag, options.out
     with BagReader(bag) as reader, staged(out, overwrite=options.overwrite, inputs=[bag]) as place:

@@ -27,6 +27,8 @@ PHASE_SECONDS, PATIENCE = 25.0, 120.0
 #: A robot has rejoined when it claims no more than this many times its usual deviation.
 REJOINED = 1.25
 NEES_95 = 7.815 / 3
+#: Successive estimates share their error until the next sighting or two.
+ESTIMATES_FOR_A_SAMPLE = 5
 
 
 class Fleet:
@@ -84,6 +86,13 @@ class Fleet:
         return rows
 
 
+def is_consistent(nees: np.ndarray) -> bool:
+    """Robot 1 claims exactly its sighting's covariance, so the bounds need their sampling error."""
+    samples = len(nees) / ESTIMATES_FOR_A_SAMPLE
+    most, least = 1 + 3 * np.sqrt(2 / 3 / samples), 0.95 - 3 * np.sqrt(0.95 * 0.05 / samples)
+    return bool(nees.mean() <= most and np.mean(nees <= NEES_95) >= least)
+
+
 def main() -> int:
     with (
         Network(len(ROBOTS)) as network,
@@ -95,9 +104,8 @@ def main() -> int:
         fleet.wait_until_joined('the start', dict.fromkeys(ROBOTS, np.inf))
         sent = network.bytes_sent(VICTIM)
         usual = fleet.watch(f'{LOSS_PERCENT}% loss')
-        print(
-            f'Robot {VICTIM} sent {(network.bytes_sent(VICTIM) - sent) / PHASE_SECONDS / 1e3:.1f} kB/s.'
-        )
+        sent = network.bytes_sent(VICTIM) - sent
+        print(f'Robot {VICTIM} sent {sent / PHASE_SECONDS / 1e3:.1f} kB/s.')
         limits = {number: REJOINED * np.median(rows[:, 3]) for number, rows in usual.items()}
 
         network.degrade(LOSS_PERCENT, CUT_OFF)
@@ -119,7 +127,7 @@ def main() -> int:
             _, nees, errors, _ = fleet.rows(number, 0.0).T
             coverage, rmse = np.mean(nees <= NEES_95), np.sqrt(np.mean(errors**2))
             print(f'{number:5}{len(nees):11}{rmse:10.3f}{nees.mean():10.2f}{coverage:8.1%}')
-            consistent &= nees.mean() <= 1 and coverage >= 0.95
+            consistent &= is_consistent(nees)
     print('All are consistent.' if consistent else 'FAILED: a robot is overconfident.')
     return 0 if consistent else 1
 

@@ -41,7 +41,7 @@ def main(options: argparse.Namespace) -> None:
     from fleet import run_fleet
     from results import draw, figures_of
 
-    from ci_fusion_ros.bag.staging import staged
+    from ci_fusion_ros.bag._staging import staged
     from ci_fusion_ros.core import FusionError
 
     data = read_dataset(options.data)

@@ -12,8 +12,8 @@ pytest.importorskip('rosbags')
 import lz4.frame
 from rosbags.highlevel import AnyReader
 
-from ci_fusion_ros.bag.errors import BagError
-from ci_fusion_ros.bag.reader import BagReader, Topic
+from ci_fusion_ros.bag._errors import BagError
+from ci_fusion_ros.bag._reader import BagReader, Topic
 from support import bag_files as bags
 from support.bag_files import KINDS, STRING, read_all, record
 

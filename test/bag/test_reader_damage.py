@@ -11,7 +11,7 @@ pytest.importorskip('rosbags')
 
 import apsw
 
-from ci_fusion_ros.bag.errors import BagError
+from ci_fusion_ros.bag._errors import BagError
 from support import bag_files as bags
 from support.bag_files import KINDS, read_all, record
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from ci_fusion_ros.bag.errors import BagError
-from ci_fusion_ros.bag.staging import staged
+from ci_fusion_ros.bag._errors import BagError
+from ci_fusion_ros.bag._staging import staged
 
 METADATA = 'rosbag2_bagfile_information: {relative_file_paths: [a.db3], message_count: 0}'
 BAG = {'metadata.yaml': METADATA, 'a.db3': 'old'}

@@ -11,9 +11,9 @@ pytest.importorskip('rosbags')
 from rosbags.highlevel import AnyReader
 
 from ci_fusion_ros.bag._encoding import make_encoder
+from ci_fusion_ros.bag._errors import BagError
 from ci_fusion_ros.bag._types import blank, fields_of, known_types, nested_types, number_code
-from ci_fusion_ros.bag.errors import BagError
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 from support.bag_files import read_all
 
 ESTIMATE = 'ci_fusion_ros/msg/Estimate'

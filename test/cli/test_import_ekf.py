@@ -60,8 +60,8 @@ def test_every_real_file_imports_and_loses_no_key(data, tmp_path, capsys):
 
 def test_wheels_and_gyro_dead_reckon_the_husky(data, tmp_path):
     pytest.importorskip('rosbags')
+    from ci_fusion_ros.bag._reader import BagReader
     from ci_fusion_ros.bag._replay import replay
-    from ci_fusion_ros.bag.reader import BagReader
 
     bag, wheels, csv = (
         data / 'bags' / 'husky',

@@ -13,7 +13,7 @@ pytest.importorskip('rosbags')
 
 from ci_fusion_ros.adapters._basics import set_stamp
 from ci_fusion_ros.analysis._draft import Survey
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 from ci_fusion_ros.cli import main
 from ci_fusion_ros.config import Config, load_config
 from support import sensor_bags as robot

@@ -95,7 +95,7 @@ def test_gnss_and_imu_while_driving(data, tmp_path):
 def husky_distances(data, withheld):
     """Seconds into the bag, and the distance from the track, for each fix."""
     from ci_fusion_ros.bag._player import Player
-    from ci_fusion_ros.bag.reader import BagReader
+    from ci_fusion_ros.bag._reader import BagReader
 
     bag, values = recordings.husky(data)
     pipeline, distances = Pipeline(config := build_config(values)), []

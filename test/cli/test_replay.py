@@ -13,7 +13,7 @@ from support.recordings import read_with_rosbags
 from support.rig import parameters, write_parameters
 
 pytest.importorskip('rosbags')
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 
 DAY = 86400
 

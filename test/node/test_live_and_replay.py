@@ -20,7 +20,7 @@ pytest.importorskip('rosbags')
     ('case', 'mode'), [('shared_odometry', 'recursive'), ('driving', 'snapshot')]
 )
 def test_the_same_messages_give_the_same_results(live, data, tmp_path, case, mode):
-    from ci_fusion_ros.bag.reader import BagReader
+    from ci_fusion_ros.bag._reader import BagReader
 
     bag, values = CASES[case](data)
     path = write_parameters(tmp_path / 'fusion.yaml', values | {'mode': mode})

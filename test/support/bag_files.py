@@ -6,7 +6,7 @@ import struct
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
-from ci_fusion_ros.bag.reader import BagReader
+from ci_fusion_ros.bag._reader import BagReader
 
 STRING = 'std_msgs/msg/String'
 TYPES = get_typestore(Stores.ROS2_JAZZY)

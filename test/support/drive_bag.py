@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 #: Of each source's errors. `boastful` claims a ninth of their variance.

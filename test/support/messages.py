@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 try:
-    from ci_fusion_ros.bag.writer import BagWriter
+    from ci_fusion_ros.bag._writer import BagWriter
 
     blank = BagWriter.blank
 except ImportError:

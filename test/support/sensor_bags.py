@@ -7,7 +7,7 @@ from pyproj import Geod
 from scipy.spatial.transform import Rotation
 
 from ci_fusion_ros.adapters._basics import set_stamp
-from ci_fusion_ros.bag.writer import BagWriter
+from ci_fusion_ros.bag._writer import BagWriter
 from ci_fusion_ros.config import _names as names
 
 START = 1_700_000_000

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ._decoding import Decoder, make_decoder, ros2_type_name
+from ._errors import BagError, cause_of
 from ._formats import open_storage
 from ._layout import METADATA, find_layout
 from ._storage import Storage
-from .errors import BagError, cause_of
 
 
 @dataclass(frozen=True)

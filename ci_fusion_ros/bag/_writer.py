@@ -10,7 +10,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 
 from . import _types
 from ._encoding import make_encoder
-from .errors import BagError, cause_of
+from ._errors import BagError, cause_of
 
 
 class BagWriter:

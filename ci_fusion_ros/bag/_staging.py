@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from ._errors import BagError, cause_of
 from ._layout import METADATA, read_metadata
-from .errors import BagError, cause_of
 
 
 @contextmanager

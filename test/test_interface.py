@@ -1,0 +1,91 @@
+"""What users' programs and files rely on. Add to these lists, and never remove from them."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+from ci_fusion_ros.config import build_config
+from ci_fusion_ros.config._schema import walk
+from ci_fusion_ros.engine._refusal import REMEDIES
+from support.rig import parameters
+
+ROOT = Path(__file__).resolve().parents[1]
+NAMES = {
+    'core': (
+        'MAX_ESTIMATES MAX_SDP_SIZE MAX_STATE_SIZE BatchResult Certificate CostError Estimate '
+        'EstimateError FusionError FusionResult GainError IllConditionedError LimitError '
+        'SolverError UndecidedError UnobservableError WeightError check_conservative fuse '
+        'fuse_at_weights fuse_batch fuse_gauss_markov fuse_sdp'
+    ),
+    'config': (
+        'Config ConfigError InitialConfig MotionConfig ParameterFile SourceConfig '
+        'TransformConfig build_config load_config read_parameters'
+    ),
+    'engine': ('Engine Observation Output Refusal SourceState observe_landmark observe_robot'),
+    'adapters': ('InputHealth Pipeline'),
+    'node': ('FusionNode SightingNode'),
+}
+PARAMETERS = {
+    '': (
+        'state mode cost cost_weights rate world_frame base_frame odom_frame process_noise gate'
+        ' recovery_time history max_lead datum publish_tf transform_time_offset '
+        'transform_timeout publish_motion_twist sender autostart use_sim_time'
+    ),
+    'motion.': (
+        'topic fields variance min_variance covariance_scale placeholder_variance stamp '
+        'sensor_frame twist_axes qos queue_size enabled model type input timeout unknown_speed '
+        'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b'
+    ),
+    'initial.': ('mean variance'),
+    'sources.a.': (
+        'topic fields variance min_variance covariance_scale placeholder_variance stamp '
+        'sensor_frame twist_axes qos queue_size enabled type h independent timeout gate '
+        'relative differential'
+    ),
+    'transforms.b.': ('parent child xyz rpy'),
+}
+MESSAGES = {
+    'Estimate.msg': (
+        'std_msgs/Header header, string[] names, float64[] mean, float64[] covariance, '
+        'float64[] h, string sender'
+    ),
+    'FusionReport.msg': (
+        'std_msgs/Header header, string[] missing, string[] disputed, SourceReport[] sources, '
+        'float64 cost, float64 optimality_gap'
+    ),
+    'Sighting.msg': (
+        'std_msgs/Header header, string target, float64[] measurement, float64[] covariance'
+    ),
+    'SourceReport.msg': (
+        'string name, string status, float64 weight, float64 age, float64 distance'
+    ),
+}
+
+
+@pytest.mark.parametrize('package', NAMES)
+def test_public_names(package):
+    if package == 'node':
+        pytest.importorskip('rclpy')
+    module = importlib.import_module(f'ci_fusion_ros.{package}')
+    assert sorted(module.__all__) == sorted(NAMES[package].split())
+
+
+def test_parameters():
+    config = build_config(parameters('a', transforms={'b': {'xyz': [0, 0, 1]}}))
+    listed = {prefix + key for prefix, keys in PARAMETERS.items() for key in keys.split()}
+    assert {key for key, _, _ in walk(config)} == listed
+
+
+@pytest.mark.parametrize('name', MESSAGES)
+def test_message_fields_never_change(name):
+    """ROS 2 cannot read a recorded message with a definition that has one field more or less."""
+    lines = (
+        line.partition('#')[0].strip() for line in (ROOT / 'msg' / name).read_text().splitlines()
+    )
+    assert ', '.join(line for line in lines if line and '=' not in line) == MESSAGES[name]
+
+
+def test_every_cause_is_in_the_manual():
+    page = (ROOT / 'docs' / 'diagnostics.md').read_text()
+    assert [cause for cause in REMEDIES if f'`{cause}`' not in page] == []
