@@ -65,6 +65,8 @@ def read_parameters(path: str | PathLike[str], node: str | None = None) -> Param
     result = ParameterFile(path, {}, {})
     for block in chosen:
         _collect(block, result)
+    if 'state' in result.values:  # `ros2 param dump` also notes the file that it all came from.
+        result.values.pop('config', None)
     return result
 
 

@@ -1,16 +1,15 @@
 """The steps that both modes are made of: carry, compare and intersect."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.linalg.lapack import dposv
 
 from ..config import Config
 from ..config._derived import resolve_cost
-from ..core import Estimate, FusionResult, IllConditionedError, fuse
+from ..core import Estimate, FusionResult, fuse
+from ._distance import separation, sigmas
 from ._linearise import Lineariser
 from ._motion import make_motion
 from ._observation import Observation
@@ -216,32 +215,3 @@ class Fuser:
             for residual, h, covariance, share in linear
         ]
         return fuse(estimates, self._cost, cost_weights=self._cost_weights)
-
-
-def solve(covariance: Array, right: Array) -> Array:
-    _, solution, failed = dposv(covariance, right)
-    if failed:
-        raise IllConditionedError('a covariance is singular to working precision')
-    return solution
-
-
-def sigmas(residual: Array, covariance: Array) -> float:
-    """The Mahalanobis distance."""
-    return _scaled(math.sqrt(abs(residual.dot(solve(covariance, residual)))), len(residual))
-
-
-def separation(difference: Array, first: Array, second: Array) -> float:
-    """How many sigmas two estimates are apart, whatever the correlation of their errors.
-
-    Along a direction u their difference has a standard deviation of at most the sum of theirs.
-    If each is within k sigmas of the truth, the result is at most k, for any u.
-    """
-    u = solve(first + second, difference)
-    spread = math.sqrt(abs(u.dot(first).dot(u))) + math.sqrt(abs(u.dot(second).dot(u)))
-    return _scaled(u.dot(difference) / spread, len(difference)) if spread else 0.0
-
-
-def _scaled(distance: float, size: int) -> float:
-    """A sound estimate is about sqrt(size) sigmas off, so large ones count like a pose."""
-    distance = float(distance) / math.sqrt(max(size / 6, 1.0))
-    return distance if distance < 1e150 else 1e150

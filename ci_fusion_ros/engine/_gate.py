@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import Config
-from ._fuser import Fuser, separation, solve
+from ._distance import separation, solve
+from ._fuser import Fuser
 from ._observation import Observation
 from ._rotations import Array
 from ._space import Belief

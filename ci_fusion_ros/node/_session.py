@@ -13,6 +13,7 @@ from ..adapters._outputs import TF_TYPE
 from ..config import Config
 from ..config._names import POSE_TYPE
 from ..engine import Output, Refusal
+from ..engine._refusal import REMEDIES
 from ._interfaces import message_class
 from ._publishers import Publishers
 from ._subscription import InputSubscription, profile
@@ -128,15 +129,15 @@ class Session:
 
     def _log_changes(self, verdicts: list[Verdict]) -> None:
         for name, level, message, _ in verdicts:
-            kind = level, message.partition(':')[0]
-            if level and kind != self._logged.get(name):
-                if level == ERROR:  # rclpy allows one severity for each line of code.
-                    self._log.error(f'{name}: {message}')
-                elif (
-                    kind[1] not in self.pipeline.health.get(name, self.pipeline.health['']).reasons
-                ):
-                    self._log.warning(f'{name}: {message}')
-            self._logged[name] = kind
+            topic = message.partition(':')[0]
+            is_new = self._logged.get(name) != (level, topic)
+            self._logged[name] = level, topic
+            if not is_new or topic in REMEDIES:  # Each cause is logged when it first occurs.
+                continue
+            if level == ERROR:
+                self._log.error(f'{name}: {message}')
+            elif level == WARN:
+                self._log.warning(f'{name}: {message}')
 
     def close(self) -> None:
         for timer in filter(None, (self._chores, self._ticks)):

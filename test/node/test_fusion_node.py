@@ -184,6 +184,9 @@ def test_the_lifecycle_can_be_left_to_a_manager(live):
         change('DEACTIVATE')
         change('CLEANUP')
         live.wait(0.2)
+    live.ask(ChangeState, 'change_state', transition=Transition(id=Transition.TRANSITION_ACTIVATE))
+    live.wait(0.3)
+    assert live.call(GetState, 'get_state').current_state.label == 'unconfigured'
 
 
 def test_reset_and_a_start_pose(live):

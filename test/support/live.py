@@ -118,11 +118,14 @@ class Live:
         clock.clock.sec, clock.clock.nanosec = divmod(stamp, 10**9)
         self.publish('/clock', clock)
 
-    def call(self, kind, name, **fields):
+    def ask(self, kind, name, **fields):
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, f'/fusion_node/{name}')
             self.until(self._clients[name].service_is_ready)
-        future = self._clients[name].call_async(kind.Request(**fields))
+        return self._clients[name].call_async(kind.Request(**fields))
+
+    def call(self, kind, name, **fields):
+        future = self.ask(kind, name, **fields)
         self.until(future.done)
         return future.result()
 

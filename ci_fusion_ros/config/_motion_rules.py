@@ -1,0 +1,79 @@
+"""The rules for the motion model and the noise that goes with it."""
+
+from . import _names as names
+from ._checks import check_length, check_matrix, check_variances, require
+from ._derived import motion_fields, odometry_axes
+from ._schema import Config
+
+
+def check_motion(config: Config) -> None:
+    motion, state = config.motion, config.state
+    moved: tuple[str, ...] = ()
+    if motion.model == 'odometry':
+        moved = _check_odometry(config)
+    for key in ('topic', 'imu_topic'):
+        require(
+            motion.model == 'odometry' or not getattr(motion, key),
+            f'motion.{key}',
+            'only the odometry model reads a topic; set motion.model: odometry, or remove it',
+        )
+    if motion.model == 'linear':
+        require(motion.a, 'motion.a', 'is missing; give the matrix A of dx/dt = A x + b')
+        check_matrix(motion.a, 'motion.a', len(state), state)
+        check_length(motion.b, 'motion.b', state)
+        require(
+            'roll' not in state,
+            'motion.model',
+            'a 3D orientation does not move linearly; use constant_velocity or odometry',
+        )
+    else:
+        require(not (motion.a or motion.b), 'motion.model', 'set it to linear, or remove a and b')
+    require(
+        motion.model != 'constant_velocity'
+        or any(name in state and f'v{name}' in state for name in names.POSE),
+        'state',
+        'constant_velocity needs a twist in the state; add vx, vy, vyaw or others',
+    )
+    still = [name for name in state if name not in moved]
+    require(
+        config.process_noise or not still,
+        'process_noise',
+        f'is missing; give the variance that {" ".join(still[:15])} gain a second (zeros allowed)',
+    )
+
+
+def _check_odometry(config: Config) -> tuple[str, ...]:
+    """Return the components whose uncertainty the odometry accounts for."""
+    motion, axes = config.motion, odometry_axes(config)
+    moved = tuple(axis[1:] for axis in axes)
+    require(motion.topic, 'motion.topic', 'is missing; name the odometry topic')
+    require(
+        set(moved) <= set(config.state),
+        'state',
+        f'the odometry model moves {" ".join(moved)}; add them all',
+    )
+    other = names.POSE_TYPE if motion.input == 'pose' else names.TWIST_TYPE
+    require(
+        motion.type in (names.ODOMETRY_TYPE, other),
+        'motion.type',
+        f'with input: {motion.input}, use {names.ODOMETRY_TYPE} or {other}',
+    )
+    for key in ('translation_noise', 'rotation_noise'):
+        require(
+            len(getattr(motion, key)) == 2,
+            f'motion.{key}',
+            'give two values: for each metre and for each radian',
+        )
+    if motion.input == 'pose':
+        for key in ('imu_topic', 'fields', 'variance', 'min_variance'):
+            require(not getattr(motion, key), f'motion.{key}', 'needs input: twist; remove it')
+        return moved
+    rates = tuple(axis for axis in axes if axis in names.TURN_RATE) if motion.imu_topic else ()
+    usable = [axis for axis in axes if axis not in rates]
+    fields = motion_fields(config)
+    for field in fields:
+        require(field in usable, 'motion.fields', f"remove '{field}'; pick from {' '.join(usable)}")
+    check_variances(motion, 'motion', fields)
+    check_length(motion.imu_variance, 'motion.imu_variance', rates, or_one=True)
+    # Leaving out vy says that the robot does not slip sideways.
+    return tuple(axis[1:] for axis in (*fields, *rates, 'vy'))
