@@ -6,7 +6,7 @@ import pytest
 
 from ci_fusion_ros.adapters import InputHealth
 from ci_fusion_ros.core import FusionError
-from support.recordings import (
+from support.evaluations import (
     add_estimate,
     add_result,
     estimate_message,

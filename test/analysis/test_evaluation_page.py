@@ -11,7 +11,7 @@ import pytest
 from ci_fusion_ros.adapters import InputHealth
 from ci_fusion_ros.analysis._evaluation import evaluate, write_report
 from ci_fusion_ros.analysis._evaluation.residuals import Column
-from support.recordings import add_estimate, add_result, pose_message, recording_of
+from support.evaluations import add_estimate, add_result, pose_message, recording_of
 
 charts = pytest.importorskip('ci_fusion_ros.analysis._evaluation.charts')
 

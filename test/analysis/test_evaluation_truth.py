@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ci_fusion_ros.analysis._evaluation.tum import read_tum
 from ci_fusion_ros.core import FusionError
-from support.recordings import (
+from support.evaluations import (
     add_estimate,
     add_result,
     estimate_message,
