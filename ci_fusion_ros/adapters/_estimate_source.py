@@ -16,7 +16,7 @@ from ..engine._rotations import Array
 from ..engine._space import StateSpace
 from ._basics import Transform, check_values, frame_of
 from ._part import Surroundings, make_selector
-from ._selector import Selector
+from ._selector import Selector, to_heading
 
 
 class _Plan(NamedTuple):
@@ -51,7 +51,11 @@ class EstimateSource:
         if len(set(names)) < len(names):
             raise Refusal('bad_shape', 'a name is listed twice')
         selector, h = self._plans(names, size, bool(own_h.size))
-        selection = selector.select(covariance.reshape(size, size))
+        covariance, flatten = covariance.reshape(size, size), None
+        if h is not None and not space.spatial and set(ORIENTATION) <= set(names):
+            rows = [names.index(name) for name in ORIENTATION]
+            flatten = to_heading(covariance, rows, *mean[rows[1:]])
+        selection = selector.select(covariance, flatten)
         h = self._own_h(own_h, names, size)[selection.axes] if h is None else h[selection.kept]
         mean = mean[selection.axes]
         check_values(mean, selection.names, 1e12 if self._in_si_units else 1e50)

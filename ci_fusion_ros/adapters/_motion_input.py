@@ -7,7 +7,7 @@ import numpy as np
 from ..config import MotionConfig
 from ..config._derived import motion_fields, odometry_axes
 from ..config._names import IMU_TYPE, ODOMETRY_TYPE, POSITION, TURN_RATE
-from ..engine import Engine
+from ..engine import Engine, Refusal
 from ..engine._rotations import Array
 from ._basics import Transform, check_values, frame_of, rotation_of, vector_of
 from ._part import Part, Surroundings
@@ -31,7 +31,8 @@ class MotionInput:
 
     def feed(self, engine: Engine, message: Any, stamp: int) -> None:
         if self._settings.input == 'pose':
-            engine.add_odometry_pose(stamp, *self._pose(message, stamp))
+            if not engine.add_odometry_pose(stamp, *self._pose(message, stamp)):
+                self._warn(Refusal('leap', 'the pose has leapt, so that motion counts as unknown'))
             return
         part = self._reader.read(message, stamp)
         if part.covariance is not self._source:

@@ -116,8 +116,11 @@ class Pipeline:
             self._account_rejections()
         return outputs + self._retry() if self._waiting else outputs
 
-    def receive(self, name: str, message: Any) -> list[Output]:
-        """Take a message of one of the `inputs`. A bad one is counted, and raises nothing."""
+    def receive(self, name: str, message: Any, *, latched: bool = False) -> list[Output]:
+        """Take a message of one of the `inputs`. A bad one is counted, and raises nothing.
+
+        `latched` says that its publisher has kept it as still valid.
+        """
         settings, now = self.inputs[name], self.engine.now
         self.health[name]._hear(now)
         try:
@@ -128,6 +131,8 @@ class Pipeline:
             if self._sender and getattr(message, 'sender', '') == self._sender:
                 raise Refusal('own_echo', 'it is our own estimate')
             stamp = stamp_of(message) if settings.stamp == 'header' else self._receipt_stamp(name)
+            if latched or (settings.qos == 'latched' and self.health[name].received == 1):
+                stamp = self._renewed(name, stamp)
             self.engine.check_stamp(stamp)
             if name not in self._waiting:
                 return self._take(name, message, stamp)
@@ -138,6 +143,14 @@ class Pipeline:
             return []
         self._waiting.setdefault(name, deque()).append((message, stamp, now + self._patience))
         return self._retry()
+
+    def _renewed(self, name: str, stamp: int) -> int:
+        """A localizer that is silent at rest may have said its last long before we started."""
+        history, now = round(self.engine.config.history * SECOND), self.engine.now
+        if not 0 < stamp < now - history:
+            return stamp
+        self._warn(name, Refusal('old_latched', f'it is {(now - stamp) / SECOND:.0f} s old'))
+        return now - history // 2
 
     def _receipt_stamp(self, name: str) -> int:
         """A simulated clock may stand still between two messages."""

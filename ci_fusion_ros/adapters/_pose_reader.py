@@ -14,7 +14,7 @@ from ..engine._rotations import Array
 from ..engine._sighting import bound_of_sum
 from ._basics import Transform, check_values, frame_of, rotation_of, turned, vector_of
 from ._part import Part, Surroundings, make_selector
-from ._selector import Noise, Selection, Selector
+from ._selector import Noise, Selection, Selector, to_heading
 
 _YAW = 5
 _FURTHEST = 1e9
@@ -100,6 +100,8 @@ class PoseReader:
             rotation = self._orientation(raw, to_world)
             tilted = 3 in selection.axes or 4 in selection.axes
             values[3:] = so3.to_euler(rotation) if tilted else (0.0, 0.0, so3.heading(rotation))
+            if not (is_imu or tilted or self._spatial) and abs(rotation[2, 0]) > 1e-3:
+                covariance = self._for_heading(raw.covariance, axes, rotation, covariance)
             if is_imu and 3 in selection.axes and 4 in selection.axes:
                 # Its tilt variances are about the robot's axes, which point along the heading.
                 covariance = _mapped(both(so3.about_z(values[_YAW])), selection, covariance)
@@ -108,6 +110,16 @@ class PoseReader:
         if raw.mount is not None and min(selection.axes) < 3 and raw.mount.translation.any():
             return self._at_base(part, raw, to_world)
         return part
+
+    def _for_heading(
+        self, given: Array, axes: Array | None, rotation: Array, plain: Array
+    ) -> Array:
+        """The selected covariance when yaw is the heading of a pitched robot."""
+        _, pitch, yaw = so3.to_euler(rotation)
+        if (flatten := to_heading(given, [3, 4, _YAW], pitch, yaw)) is None:
+            return plain
+        selected = self._selector.select(given, flatten if axes is None else flatten @ both(axes))
+        return selected.covariance if selected.covariance.shape == plain.shape else plain
 
     def _at_base(self, part: Part, raw: Raw, to_world: Transform | None) -> Part:
         """Move a position from the sensor to base_frame, by the best orientation at hand."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine import Refusal
+from ..engine import _rotations as so3
 from ..engine._definite import is_sound
 from ..engine._rotations import Array
 
@@ -19,7 +20,8 @@ _ROUND_OFF = 1e-6
 _THINNEST = 1e-10
 #: A rotated axis shares the fault of any axis that makes up more than this of it.
 _MIXING = 0.1
-_UNKNOWN_VARIANCE = 1e6
+#: Of a length or speed, and of an angle or turn rate, that is not measured.
+_UNKNOWN_VARIANCES = (1e6,) * 3 + (10.0,) * 3
 
 
 class Noise(NamedTuple):
@@ -102,10 +104,24 @@ class Selector:
         return kept
 
 
+def to_heading(covariance: Array, rows: list[int], pitch: float, yaw: float) -> Array | None:
+    """The matrix that makes the last of the rows roll, pitch and yaw that of the heading.
+
+    When the robot is pitched, a tilt error moves its heading too. None if that plays no part.
+    """
+    tilts = covariance.diagonal()[rows[:2]]
+    if not (1e-3 < abs(pitch) < 2 and abs(yaw) < 7 and ((tilts > 0) & (tilts < 10)).all()):
+        return None
+    matrix = np.eye(len(covariance))
+    matrix[rows[2], rows] = so3.euler_jacobian(pitch, yaw)[2]
+    return matrix
+
+
 def _rotated(covariance: Array, kinds: list[int], rotation: Array) -> tuple[Array, list[int]]:
     measured = np.array(kinds) == _MEASURED
     usable = np.where(np.outer(measured, measured), covariance, 0.0)
-    usable += np.diag([_UNKNOWN_VARIANCE * (kind == _PLACEHOLDER) for kind in kinds])
+    unknown = _UNKNOWN_VARIANCES if len(kinds) == 6 else _UNKNOWN_VARIANCES[0]
+    usable += np.diag(np.equal(kinds, _PLACEHOLDER) * unknown)
     broken, weights = ~(np.abs(usable) < 1e200), np.abs(rotation)
     result = rotation @ np.where(broken, 0.0, usable) @ rotation.T
     result[(weights > 1e-9) @ broken @ (weights > 1e-9).T] = np.nan

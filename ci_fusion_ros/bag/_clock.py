@@ -1,116 +1,157 @@
 """What the robot's clock read when each message of a bag arrived.
 
 Usually that is the bag time. A simulation recorded in wall time has its clock on /clock, or only
-in the stamps; and a simulator that is reset sets the stamps back while the bag time goes on. One
-topic's stamps never decide while another's still fit, so a faulty driver cannot move the clock.
+in the stamps; and a simulator that is reset sets the stamps back while the bag time goes on. A
+topic has a say only once its stamps have fitted, so a faulty driver cannot move the clock.
 """
 
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator
-from statistics import median_low, mode
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from statistics import median_low
 
 from ..adapters._basics import nanoseconds, stamp_of
 from ..config import Config
 from ..engine._motion.model import SECOND
 from ._reader import Record
 
-CLOCK_TOPIC = '/clock'
+BAG_TIME, STAMPS, CLOCK_TOPIC = 'bag time', 'stamps', '/clock'
 
-#: A jump is believed once this much of the bag, and this many messages, bear it out.
-_LOOK_AHEAD = SECOND
-_FEWEST_AHEAD, _MOST_AHEAD = 3, 2000
+#: A jump is believed once this much of the bag, and this many stamps, bear it out.
+_LOOK_AHEAD, _FEWEST_WITNESSES = SECOND, 3
+_MOST_AHEAD = 5000
+_SAMPLES = 5
 #: A simulation may run this many times faster than it is recorded.
 _FASTEST = 20
 #: A stamp that is this far behind its topic's newest may mean a restart.
 _SETBACK = SECOND
+#: Stamps this far apart may have been written at one bag time.
+_WIDEST_BURST = 5 * SECOND
+
+#: Bag time and stamp.
+_Pair = tuple[int, int]
 
 
 class ReplayClock:
-    """`stamped` are the topics whose header stamps are meant to be on the robot's clock."""
+    """
+    Args:
+        stamped: The topics whose stamps are meant to be on the robot's clock, the busiest first.
+        read: Gives the records of one topic, for a first look.
+    """
 
-    def __init__(self, config: Config, stamped: Collection[str]) -> None:
+    def __init__(
+        self, config: Config, stamped: Sequence[str], read: Callable[[str], Iterable[Record]]
+    ) -> None:
         self._history = round(config.history * SECOND)
         self._lead = round(config.max_lead * SECOND)
         self._stamped = stamped
-        self._use_clock_topic = config.use_sim_time
-        #: 'bag time', 'stamps' or '/clock'; empty until the first message.
-        self.basis = ''
+        self.basis = BAG_TIME
         self._now = self._then = 0  # The clock, and the bag time at which it was last set.
         self._newest: dict[str, int] = {}
         self._ahead: deque[tuple[Record, int]] = deque()
 
+        ticks = [each for each in islice(read(CLOCK_TOPIC), _SAMPLES) if each.message is not None]
+        self._has_clock_topic = bool(ticks)
+        start = None if config.use_sim_time and ticks else self._first_stamp_off_bag_time(read)
+        if ticks and (start or config.use_sim_time):
+            self.basis, start = CLOCK_TOPIC, (ticks[0].time, nanoseconds(ticks[0].message.clock))
+        elif start:
+            self.basis = STAMPS
+        self._then, self._now = start or (0, 0)
+
+    def _first_stamp_off_bag_time(self, read: Callable[[str], Iterable[Record]]) -> _Pair | None:
+        """None if any topic is stamped in bag time, or none has stamps that advance."""
+        first = None
+        for topic in self._stamped:
+            records = (each for each in islice(read(topic), _SAMPLES) if each.message is not None)
+            pairs = [
+                (each.time, stamp) for each in records if (stamp := stamp_of(each.message)) > 0
+            ]
+            if any(-self._lead <= time - stamp <= self._history for time, stamp in pairs):
+                return None
+            if len(pairs) == 1 or len({stamp for _, stamp in pairs}) > 1:
+                first = first or _first_in_line(pairs)
+        return first
+
     def timed(self, records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
-        ahead, stamped = self._ahead, self._stamped
+        ahead, stamps_ahead = self._ahead, 0
         for record in records:
-            has_stamp = record.topic in stamped and record.message is not None
-            ahead.append((record, stamp_of(record.message) if has_stamp else 0))
+            if not ahead and self.basis == STAMPS and record.time < self._then:
+                self._now, self._then = max(self._now - self._then + record.time, 1), record.time
+            has_stamp = record.topic in self._stamped and record.message is not None
+            stamp = max(stamp_of(record.message), 0) if has_stamp else 0
+            ahead.append((record, stamp))
+            stamps_ahead += stamp > 0
             while len(ahead) > _MOST_AHEAD or (
-                len(ahead) > 10 * _FEWEST_AHEAD and record.time - ahead[0][0].time > _LOOK_AHEAD
+                stamps_ahead > 2 * _FEWEST_WITNESSES
+                and record.time - ahead[0][0].time > _LOOK_AHEAD
             ):
+                stamps_ahead -= ahead[0][1] > 0
                 yield self._next()
         while ahead:
             yield self._next()
 
     def _next(self) -> tuple[int, Record]:
-        if not self.basis:
-            self._choose_basis(self._history)
         record, stamp = self._ahead[0]
-        if record.topic == CLOCK_TOPIC and record.message is not None:
-            if self.basis == 'stamps' or (self._use_clock_topic and self.basis != CLOCK_TOPIC):
-                self.basis = CLOCK_TOPIC
-            if self.basis == CLOCK_TOPIC:
+        if self.basis == CLOCK_TOPIC:
+            if record.topic == CLOCK_TOPIC and record.message is not None:
                 self._now = nanoseconds(record.message.clock)
-        elif stamp > 0 and self.basis != CLOCK_TOPIC:
-            if not self._fits(record, stamp) and self._all_have_jumped():
-                self._choose_basis(_SETBACK)
-            if self._fits(record, stamp):
+        elif stamp:
+            if not self._fits(record, stamp) and record.topic in self._newest:
+                self._follow_a_jump()
+            if self._fits(record, stamp) and not self._is_contradicted(record, stamp):
                 self._newest[record.topic] = max(stamp, self._newest.get(record.topic, 0))
                 if stamp > self._now:
                     self._now, self._then = stamp, record.time
         self._ahead.popleft()
-        return record.time if self.basis == 'bag time' else self._now, record
+        return record.time if self.basis == BAG_TIME else self._now, record
 
     def _fits(self, record: Record, stamp: int) -> bool:
-        if self.basis == 'bag time':
+        if self.basis == BAG_TIME:
             earliest, latest = record.time - self._history, record.time + self._lead
         else:
             earliest = self._now - self._history
-            latest = self._now + self._lead + _FASTEST * (record.time - self._then)
+            # A recorder may write in bursts, so a proven topic may also stride without it.
+            stride = self._history if record.topic in self._newest else self._lead
+            latest = self._now + stride + _FASTEST * (record.time - self._then)
         return max(earliest, self._newest.get(record.topic, 0) - _SETBACK) <= stamp <= latest
 
-    def _witnesses(self) -> Iterator[tuple[Record, int]]:
-        end, count = self._ahead[0][0].time + _LOOK_AHEAD, 0
+    def _is_contradicted(self, record: Record, stamp: int) -> bool:
+        """A long stride may be a fast simulation, unless the next stamps stay behind it."""
+        if self.basis == BAG_TIME or stamp - self._now <= self._lead:
+            return False
+        following = (
+            later for each, later in islice(self._ahead, 1, None) if each.topic == record.topic
+        )
+        return self._now <= next(following, stamp) < stamp - self._lead
+
+    def _follow_a_jump(self) -> None:
+        """Do so if no stamp in the near future fits any more, of the topics that used to."""
+        first, witnesses = self._ahead[0][0], list[_Pair]()
         for record, stamp in self._ahead:
-            if record.time > end and count >= _FEWEST_AHEAD:
-                return
-            if stamp > 0:
-                count += 1
-                yield record, stamp
-
-    def _all_have_jumped(self) -> bool:
-        stamps = set()
-        for record, stamp in self._witnesses():
-            # A clock that has agreed with the recorder's does not leap ahead of it.
-            if self._fits(record, stamp) or (self.basis == 'bag time' and stamp > record.time):
-                return False
-            stamps.add(stamp)
-        return len(stamps) >= _FEWEST_AHEAD
-
-    def _choose_basis(self, latency: int) -> None:
-        """The bag time serves if any stamp lags it by at most `latency`."""
-        witnesses, first = list(self._witnesses()), self._ahead[0][0]
-        self.basis, self._then = 'bag time', first.time
+            if record.time > first.time + _LOOK_AHEAD and len(witnesses) >= _FEWEST_WITNESSES:
+                break
+            if stamp and record.topic in self._newest:
+                # A clock that has agreed with the recorder's does not leap ahead of it.
+                if self._fits(record, stamp) or (self.basis == BAG_TIME and stamp > record.time):
+                    return
+                witnesses.append((record.time, stamp))
+        if len({stamp for _, stamp in witnesses}) < _FEWEST_WITNESSES:
+            return
         self._newest.clear()
-        if len({stamp for _, stamp in witnesses}) > 1 and not any(
-            -self._lead <= record.time - stamp <= latency for record, stamp in witnesses
-        ):
-            self.basis = 'stamps'
-            offset = median_low(stamp - record.time for record, stamp in witnesses)
-            in_line = [
-                (record.topic, stamp)
-                for record, stamp in witnesses
-                if abs(stamp - record.time - offset) <= _FASTEST * _LOOK_AHEAD
-            ]
-            # The first message of a quiet topic may be an old, latched one.
-            busiest = mode(topic for topic, _ in in_line)
-            self._now = next(stamp for topic, stamp in in_line if topic == busiest)
+        if any(-self._lead <= time - stamp <= _SETBACK for time, stamp in witnesses):
+            self.basis = BAG_TIME
+        else:
+            self.basis = CLOCK_TOPIC if self._has_clock_topic else STAMPS
+            self._then, self._now = first.time, _first_in_line(witnesses)[1]
+
+
+def _first_in_line(pairs: list[_Pair]) -> _Pair:
+    """The first stamp that is not wild, at whatever pace the simulation runs."""
+    middle = median_low(stamp for _, stamp in pairs)
+    then = next(time for time, stamp in pairs if stamp == middle)
+    return next(
+        (time, stamp)
+        for time, stamp in pairs
+        if 0 <= middle - stamp <= _FASTEST * (then - time) + _WIDEST_BURST
+    )

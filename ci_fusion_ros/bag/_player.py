@@ -1,7 +1,7 @@
 """Playing a bag into pipelines, as the node's subscriptions would."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 
 from tqdm import tqdm
@@ -66,7 +66,8 @@ class Player:
             for name, topic in reader.topics.items()
             if name in kinds and topic.type.endswith(kinds[name]) and not topic.problem
         }
-        self.clock = ReplayClock(config, stamped)
+        busiest_first = sorted(stamped, key=lambda name: (-reader.topics[name].count, name))
+        self.clock = ReplayClock(config, busiest_first, self._read_one)
         self._most = max(round(_LONGEST_FILL * config.rate), 1)
 
     def resolve(self, topic: str) -> str:
@@ -112,6 +113,9 @@ class Player:
     def records(self, *, progress: bool = False) -> Iterator[tuple[int, Record]]:
         """Each message with the time of the robot's clock."""
         return self.clock.timed(self._read(progress))
+
+    def _read_one(self, topic: str) -> Iterable[Record]:
+        return self._reader.messages([topic], *self._window) if topic in self._topics else ()
 
     def _read(self, progress: bool) -> Iterator[Record]:
         reader, (start, end) = self._reader, self._window

@@ -8,6 +8,7 @@ from ..adapters import Pipeline
 from ..adapters._outputs import OutputMessages
 from ..config import Config
 from ..engine import Output
+from ._clock import BAG_TIME
 from ._errors import BagError
 from ._export import CsvExport, TumExport
 from ._player import Player
@@ -81,7 +82,7 @@ def replay(
                 take(outputs, offset)
         take(player.finish(pipeline), offset)
         summary.remarks = [*reader.problems, *player.remarks]
-        if player.clock.basis not in ('', 'bag time'):
+        if player.clock.basis != BAG_TIME:
             summary.remarks.append(
                 f'the stamps are not in bag time; the clock follows {player.clock.basis}'
             )

@@ -1,6 +1,6 @@
-"""A first result from estimates that determine the state only through its motion.
+"""A first result from estimates that determine the state only over time.
 
-Two positions give a velocity, or with odometry a heading.
+Two positions give a velocity, or with odometry a heading; and a source may vary its H.
 """
 
 import math
@@ -10,44 +10,51 @@ from . import _rotations as so3
 from ._fuser import Fused, Fuser
 from ._gate import gate_of
 from ._motion.model import SECOND
-from ._observation import Observation, stream_of
+from ._observation import Observation, Stream, stream_of
 from ._space import Point
 
 _ANCHOR_SPACING = 5 * SECOND
-_ANCHORS_EACH = 6
+_ANCHORS_EACH, _MOST_ANCHORS = 6, 64
 #: With a less certain orientation (rad^2), the linearisation would not hold.
 _WIDEST_TURN = 0.3**2
 
 
 def with_anchor(anchors: tuple[Observation, ...], new: Observation) -> tuple[Observation, ...]:
-    """Remember a few observations of each stream, oldest first."""
-    own = [each for each in anchors if stream_of(each) == stream_of(new)]
-    if own and new.stamp - own[-1].stamp < _ANCHOR_SPACING:
+    """Remember a few observations of each kind, oldest first."""
+    alike = [each for each in anchors if _kind(each) == _kind(new)]
+    if alike and new.stamp - alike[-1].stamp < _ANCHOR_SPACING:
         return anchors
-    dropped = own[0] if len(own) >= _ANCHORS_EACH else None
-    return (*(each for each in anchors if each is not dropped), new)[-MAX_ESTIMATES:]
+    dropped = alike[0] if len(alike) >= _ANCHORS_EACH else None
+    return (*(each for each in anchors if each is not dropped), new)[-_MOST_ANCHORS:]
 
 
-def fuse_through_motion(
+def _kind(observation: Observation) -> tuple[Stream, bytes]:
+    return stream_of(observation), observation.h.tobytes()
+
+
+def fuse_with_anchors(
     fuser: Fuser, anchors: tuple[Observation, ...], new: Observation, latest: list[Observation]
 ) -> Fused | None:
-    """Fuse the latest observation of each stream with its oldest anchor."""
+    """Fuse the latest observations with the oldest anchor of each kind in their streams."""
+    streams = set(map(stream_of, latest))
     oldest = {
-        stream_of(each): each
+        _kind(each): each
         for each in reversed(anchors)
-        if new.stamp - each.stamp <= fuser.motion.reach
+        if stream_of(each) in streams and new.stamp - each.stamp <= fuser.motion.reach
     }
-    anchor = oldest.get(stream_of(new))
-    if anchor is None or fuser.config.motion.model == 'static' or new not in latest:
+    observations = [*latest, *(each for each in oldest.values() if each not in latest)]
+    if len(observations) == len(latest) or new not in latest:
         return None
-    earlier = [oldest.get(stream_of(each), each) for each in latest]
-    observations = [*latest, *(each for each in earlier if each not in latest)][:MAX_ESTIMATES]
+    del observations[MAX_ESTIMATES:]
     space, lineariser = fuser.space, fuser.lineariser
+    missing = space.missing([each.h for each in observations])
+    if missing and fuser.config.motion.model == 'static':
+        return None
     try:
-        point, turn_variance = fuser.reference(latest, new.stamp)
-        if 'yaw' in space.missing([each.h for each in latest]):
+        point, turn_variance = fuser.reference(observations, new.stamp)
+        if 'yaw' in missing:
             picked = {space.names[column] for column in lineariser.layout(new).picked}
-            if not {'x', 'y'} <= picked:
+            if not {'x', 'y'} <= picked or (anchor := oldest.get(_kind(new))) is None:
                 return None
             point, turn_variance = _headed_along_track(fuser, point, anchor, new), _WIDEST_TURN
         fused = fuser.fuse_jointly(observations, new.stamp, (point, turn_variance))

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
 from scipy.linalg.lapack import dposv
 
 from ..core import IllConditionedError
 from ._rotations import Array
+
+_POSE_SIZE = 6
 
 
 def solve(covariance: Array, right: Array) -> Array:
@@ -17,7 +20,8 @@ def solve(covariance: Array, right: Array) -> Array:
 
 def sigmas(residual: Array, covariance: Array) -> float:
     """The Mahalanobis distance."""
-    return _scaled(math.sqrt(abs(residual.dot(solve(covariance, residual)))), len(residual))
+    distance = math.sqrt(abs(residual.dot(solve(covariance, residual))))
+    return _for_any_size(distance, residual, covariance)
 
 
 def separation(difference: Array, first: Array, second: Array) -> float:
@@ -28,10 +32,17 @@ def separation(difference: Array, first: Array, second: Array) -> float:
     """
     u = solve(first + second, difference)
     spread = math.sqrt(abs(u.dot(first).dot(u))) + math.sqrt(abs(u.dot(second).dot(u)))
-    return _scaled(u.dot(difference) / spread, len(difference)) if spread else 0.0
+    distance = float(u.dot(difference)) / spread if spread else 0.0
+    return _for_any_size(distance, difference, first, second)
 
 
-def _scaled(distance: float, size: int) -> float:
-    """A sound estimate is about sqrt(size) sigmas off, so large ones count like a pose."""
-    distance = float(distance) / math.sqrt(max(size / 6, 1.0))
+def _for_any_size(distance: float, difference: Array, *covariances: Array) -> float:
+    """A sound estimate is about sqrt(size) sigmas off, so a large one is scaled to count as a pose.
+
+    That would hide one wild value among many, hence the look at each by itself.
+    """
+    if len(difference) > _POSE_SIZE:
+        deviations = sum(np.sqrt(np.abs(each.diagonal())) for each in covariances) + 1e-150
+        wildest = float(np.abs(difference / deviations).max())
+        distance = max(distance / math.sqrt(len(difference) / _POSE_SIZE), wildest)
     return distance if distance < 1e150 else 1e150

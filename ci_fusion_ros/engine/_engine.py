@@ -168,9 +168,11 @@ class Engine:
         """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
         self._moved(self._odometry(stamp).add_twist(stamp, 1, twist, covariance))
 
-    def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> None:
-        """Give the odometry model a pose, whose increments it follows."""
-        self._moved(self._odometry(stamp).add_pose(stamp, position, rotation))
+    def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> bool:
+        """Give the odometry model a pose to follow. Return False if it has leapt, as on a reset."""
+        motion = self._odometry(stamp)
+        self._moved(motion.add_pose(stamp, position, rotation))
+        return not motion.is_leap(stamp)
 
     def _odometry(self, stamp: int) -> Odometry:
         motion = self._fuser.motion

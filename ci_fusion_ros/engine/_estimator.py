@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from ..core import MAX_ESTIMATES
 from ._fuser import Fuser
-from ._gate import gate_of, vote, weakened
+from ._gate import gate_of, weakened
 from ._motion.model import SECOND
 from ._observation import Observation, Stream, order_of, stream_of
 from ._refusal import Refusal
 from ._space import Belief
+from ._vote import vote
 
 #: Streams that are remembered. Beyond it, the one that has been silent longest is dropped.
 MOST_STREAMS = 2 * MAX_ESTIMATES
@@ -80,11 +81,11 @@ class Estimator(ABC):
         fused, verdicts = fuser.fuse_jointly(valid, stamp), {}
         # A point inside everybody's gate proves that they agree, which spares the vote.
         if max(fused.distances) > min(gate_of(fuser.config, each) for each in valid):
-            verdicts = vote(fuser, valid, incumbent and fuser.predict(incumbent, stamp))
+            verdicts = vote(fuser, valid, fused, incumbent)
         if verdicts:
             valid = [each for each in valid if each not in verdicts]
             if fuser.space.missing([each.h for each in valid]):
-                valid += [weakened(fuser, each, why.distance) for each, why in verdicts.items()]
+                valid += [weakened(fuser, each, why.excess) for each, why in verdicts.items()]
             fused = fuser.fuse_jointly(valid, stamp)
 
         weights = fused.result.weights.tolist()

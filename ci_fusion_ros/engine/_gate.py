@@ -1,27 +1,19 @@
-"""Finding out who disagrees with whom, and answering it."""
+"""Measuring disagreement, and answering it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config
-from ._distance import separation, solve
-from ._fuser import Fuser
+from ._distance import separation, sigmas, solve
+from ._fuser import Fuser, Linearised
+from ._motion.model import SECOND
 from ._observation import Observation
 from ._rotations import Array
 from ._space import Belief
 
 #: A heading that is distrusted further than this (rad^2) cannot be linearised at.
 _WIDEST_ANGLE = 1.0
-
-
-class Verdict(NamedTuple):
-    """Why an observation is left out."""
-
-    distance: float
-    #: Its opponents are no majority.
-    tied: bool
 
 
 def gate_of(config: Config, observation: Observation) -> float:
@@ -31,8 +23,23 @@ def gate_of(config: Config, observation: Observation) -> float:
     return gate or np.inf
 
 
+def is_current(config: Config, observation: Observation, stamp: int) -> bool:
+    """Whether it has a say. Only odometry keeps a silent source's estimate up to date."""
+    is_fresh = stamp - observation.stamp <= config.history * SECOND
+    is_start_pose = observation.source not in config.sources
+    return not is_start_pose and (is_fresh or config.motion.model == 'odometry')
+
+
 def disagreement(fuser: Fuser, first: Observation, second: Observation) -> float | None:
     """The separation in what both observe; None if they have nothing in common."""
+    shared = overlap(fuser, first, second)
+    return None if shared is None else separation(*shared)
+
+
+def overlap(
+    fuser: Fuser, first: Observation, second: Observation
+) -> tuple[Array, Array, Array] | None:
+    """The difference in what both observe, and the covariance that each has there."""
     pair, stamp = [first, second], max(first.stamp, second.stamp)
     one, other = fuser.carry_all(pair, stamp, fuser.reference(pair, stamp))
     deviations = np.sqrt(np.concatenate([one.covariance.diagonal(), other.covariance.diagonal()]))
@@ -44,51 +51,14 @@ def disagreement(fuser: Fuser, first: Observation, second: Observation) -> float
     if not len(checks):
         return None
     of_one, of_other = np.hsplit(checks, [len(one.residual)])
-    return separation(
+    return (
         of_one @ one.residual + of_other @ other.residual,
         of_one @ one.covariance @ of_one.T,
         of_other @ other.covariance @ of_other.T,
     )
 
 
-def vote(
-    fuser: Fuser, observations: list[Observation], incumbent: Belief | None
-) -> dict[Observation, Verdict]:
-    """Leave out the most contradicted observation until the rest agree.
-
-    Among equals, the one furthest from `incumbent`, the last result, goes.
-    """
-    apart: dict[Observation, dict[Observation, float]] = {each: {} for each in observations}
-    for index, first in enumerate(observations):
-        for second in observations[:index]:
-            if (distance := disagreement(fuser, first, second)) is not None:
-                apart[first][second] = apart[second][first] = distance
-    opponents = {
-        each: {other for other, far in apart[each].items() if far > gate_of(fuser.config, each)}
-        for each in observations
-    }
-    novelty = {
-        each: fuser.compare(incumbent, each)[1] if incumbent and opponents[each] else 0.0
-        for each in observations
-    }
-    kept, out = list(observations), []
-    while True:
-        worst = max(kept, key=lambda each: (len(opponents[each].intersection(kept)), novelty[each]))
-        if opponents[worst].isdisjoint(kept):
-            break
-        kept.remove(worst)
-        out.append(worst)
-
-    verdicts = {}
-    for each in out:
-        against = opponents[each].intersection(kept)
-        allies = (apart[each].keys() - opponents[each]).intersection(out)
-        distance = max(apart[each][other] for other in opponents[each])
-        verdicts[each] = Verdict(distance, len(against) <= 1 + len(allies))
-    return verdicts
-
-
-def distrusted(covariance: Array, distance: float, angle_rows: list[int]) -> Array:
+def _distrusted(covariance: Array, distance: float, angle_rows: list[int]) -> Array:
     """The covariance of an estimate that has proved to be `distance` sigmas off."""
     factors = np.full(len(covariance), min(max(distance, 1.0), 1e12))
     widest = np.sqrt(_WIDEST_ANGLE / covariance.diagonal()[angle_rows])
@@ -98,16 +68,27 @@ def distrusted(covariance: Array, distance: float, angle_rows: list[int]) -> Arr
 
 def weakened(fuser: Fuser, observation: Observation, distance: float) -> Observation:
     rows = fuser.lineariser.layout(observation).angle_rows
-    return replace(observation, covariance=distrusted(observation.covariance, distance, rows))
+    return replace(observation, covariance=_distrusted(observation.covariance, distance, rows))
+
+
+def humbled(fuser: Fuser, belief: Belief, rival: Linearised) -> Belief:
+    """A belief that has proved wrong, widened until the rival lies one of its sigmas away."""
+    expected = fuser.space.projected(rival.h, belief.covariance)
+    excess = sigmas(rival.residual, _with_ridge(expected))
+    angles = fuser.space.orientation.columns
+    return belief._replace(covariance=_distrusted(belief.covariance, excess, angles))
+
+
+def _with_ridge(covariance: Array) -> Array:
+    """Makes H P H' invertible where H has dependent rows."""
+    return covariance + 1e-9 * np.diag(covariance.diagonal())
 
 
 def covering(fuser: Fuser, belief: Belief, rival: Observation) -> Belief:
     """Widen a belief so that it also holds if the rival is the one that is right."""
     linear, _ = fuser.compare(belief, rival)
     cross = belief.covariance @ linear.h.T
-    expected = linear.h @ cross
-    # The ridge lets H have dependent rows.
-    gain = solve(expected + 1e-9 * np.diag(expected.diagonal()), cross.T).T
+    gain = solve(_with_ridge(linear.h @ cross), cross.T).T
     shift = gain @ linear.residual
     extra = np.outer(shift, shift) + gain @ linear.covariance @ gain.T
     return belief._replace(covariance=belief.covariance + extra)

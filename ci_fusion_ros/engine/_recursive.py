@@ -11,17 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FusionError
-from ._bootstrap import fuse_through_motion, with_anchor
+from ._bootstrap import fuse_with_anchors, with_anchor
+from ._dissent import weigh_dissent
 from ._estimator import MOST_STREAMS, Estimator, Solution, Voice, refuse_repeat
 from ._fuser import Fuser
-from ._gate import disagreement, distrusted, gate_of
-from ._motion.model import SECOND
+from ._gate import gate_of, humbled
 from ._observation import Observation, Stream, order_of, stream_of
 from ._refusal import Refusal
 from ._space import Belief
-
-#: A lone source is followed to a new place only after this many estimates in a row.
-_FEWEST_FOR_RECOVERY = 3
 
 _stamp_of = attrgetter('stamp')
 
@@ -43,9 +40,8 @@ class Recursive(Estimator):
     def add(self, observation: Observation) -> None:
         observations = self._observations
         index = bisect_left(observations, observation.stamp, key=_stamp_of)
-        for other in observations[
-            index : bisect_right(observations, observation.stamp, key=_stamp_of)
-        ]:
+        end = bisect_right(observations, observation.stamp, key=_stamp_of)
+        for other in observations[index:end]:
             refuse_repeat(observation, other)
             index += order_of(other) < order_of(observation)
         observations.insert(index, observation)
@@ -87,48 +83,28 @@ class Recursive(Estimator):
         return states[count]
 
     def _step(self, state: _State, observation: Observation) -> _State:
-        fuser, solution = self._fuser, state.solution
-        if solution.belief is None:
+        fuser, solution, stamp = self._fuser, state.solution, observation.stamp
+        if (belief := solution.belief) is None:
             return self._bootstrap(state, observation)
-        prior = fuser.predict(solution.belief, observation.stamp)
+        prior = fuser.predict(belief, stamp)
         linear, distance = fuser.compare(prior, observation)
         if distance > gate_of(fuser.config, observation):
-            voice, follow = self._weigh_dissent(solution.voices, observation, distance)
+            others = dict(solution.voices)
+            last = others.pop(stream_of(observation), None)
+            usable = [each for each in others.values() if self._is_usable(each.observation, stamp)]
+            voice, follow = weigh_dissent(fuser, observation, distance, last, usable)
             if not follow:
                 self._reject(observation, distance)
                 return _State(solution._replace(voices=_with_voice(solution.voices, voice)))
-            widened = distrusted(prior.covariance, distance, fuser.space.orientation.columns)
-            prior = prior._replace(covariance=widened)
-        belief, result = fuser.update(prior, linear)
+            belief = prior = humbled(fuser, prior, linear)
+        updated, result = fuser.update(prior, linear)
         weight = result.weights.item(1)
-        # With weight 0 the independent share of an estimate still counts; otherwise, going on
-        # from the older belief keeps the curvature term of the whole way since.
-        if not (weight or linear.independent):
-            belief = solution.belief
-        elif not weight:
+        if not weight and linear.independent:  # It needs no weight to count; report its part.
             weight = min(float((result.gains[1] @ linear.h).trace()) / fuser.space.size, 1.0)
+        # If nothing was learnt, the older belief keeps the curvature term of the whole way since.
+        belief = updated if weight else belief
         voices = _with_voice(solution.voices, Voice(observation, weight, distance))
         return _State(Solution(belief, voices, (), result.cost, result.optimality_gap))
-
-    def _weigh_dissent(
-        self, voices: dict[Stream, Voice], observation: Observation, distance: float
-    ) -> tuple[Voice, bool]:
-        """Return the voice of a gated observation, and whether it is the belief that is wrong."""
-        config, stamp = self._fuser.config, observation.stamp
-        gate, stream = gate_of(config, observation), stream_of(observation)
-        supporters, opponents = 1, 0
-        for other_stream, other in voices.items():
-            recent = stamp - other.observation.stamp <= config.history * SECOND
-            if other_stream != stream and recent and self._is_usable(other.observation, stamp):
-                apart = disagreement(self._fuser, observation, other.observation)
-                if apart is not None:
-                    supporters += bool(other.gated) and apart <= gate
-                    opponents += not other.gated and apart > gate
-        last = voices.get(stream)
-        count, since = (last.gated + 1, last.gated_since) if last and last.gated else (1, stamp)
-        lasting = count >= _FEWEST_FOR_RECOVERY and stamp - since >= config.recovery_time * SECOND
-        voice = Voice(observation, 0.0, distance, count, since, supporters == opponents)
-        return voice, supporters > opponents and (supporters > 1 or lasting)
 
     def _bootstrap(self, state: _State, observation: Observation) -> _State:
         voices = _with_voice(state.solution.voices, Voice(observation))
@@ -137,7 +113,7 @@ class Recursive(Estimator):
         if solution.belief is not None:
             return _State(solution)
         valid = [each for each in latest if self._is_usable(each, observation.stamp)]
-        if fused := fuse_through_motion(self._fuser, state.anchors, observation, valid):
+        if fused := fuse_with_anchors(self._fuser, state.anchors, observation, valid):
             result = fused.result
             return _State(Solution(fused.belief, voices, (), result.cost, result.optimality_gap))
         return _State(solution, with_anchor(state.anchors, observation))

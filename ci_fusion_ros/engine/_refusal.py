@@ -26,6 +26,8 @@ REMEDIES = {
     'own_echo': 'none is needed',
     'first_pose': 'none is needed: a difference takes two poses',
     'assumed_frame': 'fill in the frame in the publisher',
+    'leap': 'none is needed if the driver was restarted; otherwise raise `motion.unknown_speed`',
+    'old_latched': 'none is needed if the robot has stood still since',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
 }

@@ -81,10 +81,10 @@ class Session:
         self._ticks.timer_period_ns = period - self._now() % period
         self._ticks.reset()
 
-    def _receive(self, name: str, message: Any) -> None:
+    def _receive(self, name: str, message: Any, latched: bool = False) -> None:
         self._advance()
         if self.active:
-            self._emit(self.pipeline.receive(name, message))
+            self._emit(self.pipeline.receive(name, message, latched=latched))
         else:
             self.pipeline.skip(name, Refusal('inactive', 'the node is not active'))
 

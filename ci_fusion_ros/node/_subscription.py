@@ -29,7 +29,7 @@ class InputSubscription:
         self,
         node: Any,
         settings: SourceConfig | MotionConfig,
-        on_message: Callable[[Any], None],
+        on_message: Callable[..., None],
         on_loss: Callable[[int], None],
     ) -> None:
         self._node, self._settings = node, settings
@@ -66,7 +66,8 @@ class InputSubscription:
 
     def _take_latched(self, message: Any) -> None:
         if not self._heard:
-            self._take(message)
+            self._heard = True
+            self._on_message(message, latched=True)
 
     def tend(self) -> None:
         """Under qos: auto, fetch the last message of a latched publisher that is silent."""

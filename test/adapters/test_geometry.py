@@ -246,3 +246,15 @@ def test_differential_poses_observe_the_twist():
     assert_allclose(output.mean, [1, 0, 0.5], atol=1e-9)
     assert output.covariance[2, 2] >= (0.2 / 0.5) ** 2
     assert output.observations[0].stamp == ns(2.25)
+
+
+def test_the_heading_of_a_pitched_pose_inherits_its_tilt_error():
+    rpy, variances = (0, np.pi / 4, 0), [1, 1, 1, 0.01, 0.01, 1e-4]
+    turned = Rotation.from_rotvec([1e-6, 0, 0]) * turn(rpy)
+    expected = 0.01 * (turned.as_euler('xyz')[2] / 1e-6) ** 2 + 1e-4
+    for settings, message in (
+        ({}, make.pose(0, rpy=rpy, cov=variances)),
+        ({'type': ESTIMATE}, make.estimate(0, [0, 0, 0, *rpy], variances, names=SPATIAL)),
+    ):
+        output = Rig({'a': settings}).send('a', message).at(0)
+        assert output.covariance[2, 2] == pytest.approx(expected, rel=1e-4)

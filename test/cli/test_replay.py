@@ -204,3 +204,27 @@ def test_every_sample_of_a_bag_format_gets_a_clear_answer(data, tmp_path, capsys
             main(['replay', str(bag), '--config', str(path), '--out', str(tmp_path / 'out')]) == 1
         )
         assert 'the bag has no topic /a' in capsys.readouterr().err
+
+
+def test_a_faulty_driver_does_not_get_the_clock_while_the_good_one_is_silent(replay):
+    boot = -EPOCH / 1e9 + 100
+    _, text = replay(steady('/b', 0, 12, boot, x=50) + steady('/a', 3, 5) + steady('/a', 8, 12))
+    assert 'b: 120 refused (too_old)' in text and 'a: ' not in text and 'went back' not in text
+
+
+@pytest.mark.parametrize(
+    'written_at', [lambda time: time, lambda time: time // 10], ids=['paced', 'bursts']
+)
+def test_a_sparse_simulation_with_one_wild_stamp(replay, written_at):
+    rows = [
+        (written_at(time), '/a', restamp(make.pose(0), (100 + time + 15 * (time == 7)) * 10**9))
+        for time in range(2, 30)
+    ]
+    rows += [
+        (written_at(time / 50), '/tf', make.transform(0, 'odom', 'base_link'))
+        for time in range(1500)
+    ]
+    _, text = replay(rows)
+    assert (
+        text.splitlines()[-2].split()[:5] == ['a', 'a', '28', '27', '1'] and 'went back' not in text
+    )

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ci_fusion_ros.engine._distance import separation
-from support.messages import make
+from support.messages import ESTIMATE, make
 from support.rig import WHEELS, Rig, statuses
 
 both_modes = pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
@@ -105,3 +105,53 @@ def test_the_gate_can_be_off_or_set_for_one_source(mode):
     assert output.mean[0] == pytest.approx(50)
     output = speak(Rig({'a': {}, 'b': {'gate': 1}}, mode=mode), 0, 0.1, a=0, b=0.5)
     assert statuses(output) == {'a': 'fused', 'b': 'gated'}
+
+
+def test_a_precise_stray_does_not_win_against_coarse_sources():
+    rig = Rig({'slam': {}, **{name: {'fields': 'x y', 'variance': 4.0} for name in 'ab'}})
+    speak(rig, 0, 1, slam=0, a=0, b=0)
+    assert abs(speak(rig, 1, 2, slam=100, a=0, b=0).mean[0]) < 0.1
+
+
+def test_a_coarse_source_can_correct_a_confident_start():
+    initial = {'mean': [0, 0, 0], 'variance': 0.01}
+    rig = Rig({'a': {'fields': 'x y', 'variance': 9.0}}, mode='recursive', initial=initial)
+    assert speak(rig, 0, 2, a=30).mean[0] == pytest.approx(30, abs=1)
+
+
+@both_modes
+def test_sources_that_odometry_carries_keep_their_vote_while_silent(mode):
+    rig = Rig('a b stray', mode=mode, motion=WHEELS, history=1.0)
+    speak(rig, 0, 0.1, a=0, b=0)
+    for time in np.arange(0.1, 5, 0.1):
+        rig.send('motion', make.twist(time, cov=1e-6)).send('stray', make.pose(time, (100, 0)))
+    assert abs(rig.at(5).mean[0]) < 1e-6
+
+
+def test_dead_sources_do_not_outvote_the_live_one():
+    rig = Rig('a b live', process_noise=0.01)
+    speak(rig, 0, 1, a=0, b=0, live=0)
+    output = speak(rig, 1, 7, live=60)
+    assert (output.mean[0], output.disputed) == (60, ())
+
+
+@both_modes
+def test_a_row_that_only_the_others_together_contradict(mode):
+    angles = dict(zip('abcde', np.arange(5) * np.pi / 5 + 0.1, strict=True))
+    sources = {
+        name: {'fields': 'x', 'h': f'{np.cos(angle)} {np.sin(angle)}'}
+        for name, angle in angles.items()
+    }
+    rig = Rig(sources, 'x y', mode=mode, process_noise=0.01)
+    speak(rig, 0, 1, **dict.fromkeys(angles, 0))
+    output = speak(rig, 1, 4, **dict.fromkeys(angles, 0) | {'b': 100})
+    assert np.abs(output.mean).max() < 1e-6 and statuses(output)['b'] == 'gated'
+
+
+@both_modes
+def test_a_large_state_hides_no_wild_value_and_gates_no_sound_one(mode):
+    random, state = np.random.default_rng(0), ' '.join(f'c{index}' for index in range(100))
+    rig = Rig({name: {'type': ESTIMATE} for name in 'abc'}, state, mode=mode)
+    for name, wild in (('a', 0), ('b', 0), ('c', 20)):
+        rig.send(name, make.estimate(0, random.standard_normal(100) + wild * np.eye(100)[7]))
+    assert [name for name, status in statuses(rig.at(0)).items() if status == 'gated'] == ['c']

@@ -263,3 +263,28 @@ def test_twist_sources_drive_constant_velocity():
     rig.send('map', make.pose(0)).send('wheels', make.odometry(1.9, linear=(1,)))
     output = rig.send('imu', make.imu(2.0, rate=(0, 0, 0.5))).at(2.0)
     assert_allclose(output.mean, [2 * np.sin(1), 2 - 2 * np.cos(1), 1, 1, 0.5], atol=1e-6)
+
+
+def test_an_odometry_driver_that_restarts_after_a_pause_does_not_move_the_robot():
+    rig = Rig('a', motion={'model': 'odometry', 'topic': 'odom', 'input': 'pose'}).send(
+        'a', make.pose(0)
+    )
+    for time, x in ((0, 40), (0.1, 40), (0.2, 40), (2.2, 0), (2.3, 0)):
+        rig.send('motion', make.odometry(time, (x, 0)))
+    output = rig.at(2.3)
+    assert output.mean[0] == 0 and output.covariance[0, 0] > 2**2
+    assert rig.health['motion'].warnings == {'leap': 1}
+
+
+def test_one_source_that_varies_its_h_starts_the_recursion():
+    rig = Rig({'s': {'type': ESTIMATE}}, 'a b', mode='recursive')
+    rig.send('s', make.estimate(0, [1], h=[1, 0])).send('s', make.estimate(1, [2], h=[0, 1]))
+    assert_allclose(rig.at(1).mean, [1, 2])
+
+
+def test_split_sources_start_the_recursion_together():
+    sources = {name: {'fields': name} for name in 'xz'}
+    rig = Rig(sources, 'x z vx vz', mode='recursive', motion={'model': 'constant_velocity'})
+    for time, name in enumerate('xzxz'):
+        rig.send(name, make.pose(time, (time, 0, -2 * time)))
+    assert_allclose(rig.at(3).mean, [3, -6, 1, -2])

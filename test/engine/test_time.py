@@ -121,3 +121,10 @@ def test_a_reset_returns_to_the_initial_state():
     assert rig.send('a', make.pose(0.5, (2, 0))).at(0.5).mean[0] == pytest.approx(2)
     rig.pipeline.reset()
     assert_allclose(rig.at(0.6).mean, [1, 0, 0])
+
+
+def test_only_the_first_message_of_a_latched_source_may_be_old():
+    rig = Rig({'a': {'qos': 'latched'}}, process_noise=1.0)
+    rig.send('a', make.pose(-600, (3, 0)), at=10).send('a', make.pose(-599, (4, 0)), at=10)
+    assert (rig.at(10).mean[0], rig.at(10).covariance[0, 0]) == pytest.approx((3, 2.51))
+    assert (rig.health['a'].warnings, rig.refusals('a')) == ({'old_latched': 1}, {'too_old': 1})

@@ -118,8 +118,8 @@ def test_diagnostics_count_refusals_and_the_node_goes_on(live, tmp_path):
 
 def test_a_latched_message_is_fetched(live):
     live.advertise('amcl', POSE, 'latched', subscribers=0)
-    live.publish('amcl', make.pose(now(), (3, 4)))
-    live.start(parameters('amcl', history=120.0))
+    live.publish('amcl', make.pose(now() - 600, (3, 4)))
+    live.start(parameters('amcl'))
     heard = live.listen('fused/estimate', ESTIMATE)
     assert list(live.until(lambda: heard)[0].mean) == [3, 4, 0]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from ...config._names import ORIENTATION, POSITION
-from ...engine._fuser import solve
+from ...engine._distance import solve
 from ...engine._rotations import Array
 from .residuals import Residual, columns_of
 

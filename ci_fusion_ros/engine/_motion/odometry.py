@@ -16,8 +16,9 @@ from .._space import Point, StateSpace
 from .model import SECOND, Static, Step
 from .track import Sample, Track
 
-#: An odometry pose that leaps further and faster than this has been reset, not driven (m, m/s).
-_LEAP, _LEAP_SPEED = 1.0, 60.0
+#: An odometry pose has been reset, not driven, if it moves further than this (m), and so many
+#: times faster than just before. With nothing before, the speed is taken to have been this (m/s).
+_LEAP, _LEAP_FACTOR, _FASTEST_START = 1.0, 4.0, 20.0
 
 
 class _Pose(NamedTuple):
@@ -72,7 +73,7 @@ class Odometry(Static):
         seconds = (second.stamp - first.stamp) / SECOND
         move = self._move_between(first, second)
         distance = math.hypot(*move[: self._linear_size])
-        if not seconds or distance > max(_LEAP, _LEAP_SPEED * seconds):
+        if not seconds or self.is_leap(second.stamp):
             return Sample(stamp, 0, stamp, [0.0] * len(move), None)
         rates = np.array([distance, math.hypot(*move[self._linear_size :])]) / seconds
         density = settings.covariance_scale * self._diagonal(
@@ -83,6 +84,20 @@ class Odometry(Static):
         held = doubt**2 * self._diagonal(settings.unknown_speed**2, settings.unknown_turn_rate**2)
         expiry = stamp + self._timeout if is_last else second.stamp
         return Sample(stamp, 0, expiry, (move / seconds).tolist(), pack(held), pack(density))
+
+    def is_leap(self, stamp: int) -> bool:
+        """Whether the pose with this stamp is out of reach from the one before."""
+        poses = self._poses
+        index = bisect_left(poses, stamp, key=lambda pose: pose.stamp)
+
+        def pace(end: int) -> tuple[float, float]:
+            distance = math.dist(poses[end].position, poses[end - 1].position)
+            return distance, distance * SECOND / (poses[end].stamp - poses[end - 1].stamp)
+
+        if not index:
+            return False
+        (distance, speed), before = pace(index), pace(index - 1)[1] if index > 1 else _FASTEST_START
+        return distance > _LEAP and speed > _LEAP_FACTOR * max(before, self._settings.unknown_speed)
 
     def _move_between(self, first: _Pose, second: _Pose) -> Array:
         before, after = first.rotation, second.rotation
@@ -133,4 +148,4 @@ class Odometry(Static):
     def forget(self, horizon: int, keep: set[int]) -> None:
         self._track.forget(horizon, keep)
         older = bisect_left(self._poses, horizon, key=lambda pose: pose.stamp)
-        del self._poses[: max(older - 1, 0)]
+        del self._poses[: max(older - 2, 0)]
