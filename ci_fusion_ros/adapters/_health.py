@@ -1,6 +1,7 @@
-"""The account of one input: what came, what was used, and why not."""
+"""The account of each input: what came, what was used, and why not."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ..engine import Refusal
@@ -28,15 +29,37 @@ class InputHealth:
     last_heard: int = 0
     interval: float = 0.0
 
-    def _hear(self, now: int) -> None:
-        self.received += 1
-        if 0 < self.last_heard <= now:
-            gap = (now - self.last_heard) / SECOND
-            self.interval += (gap - self.interval) * (0.05 if self.interval else 1.0)
-        self.last_heard = now
 
-    def _note(self, fault: Refusal, now: int) -> bool:
-        """Return whether the cause is new."""
-        is_new = fault.cause not in self.reasons
-        self.reasons[fault.cause], self.last_fault[fault.cause] = str(fault), now
-        return is_new
+class Ledger:
+    """Keeps the accounts. `clock` gives the engine's time."""
+
+    def __init__(self, names: Iterable[str], clock: Callable[[], int]) -> None:
+        self.health = {name: InputHealth() for name in names}
+        self._clock = clock
+        self._notices: list[tuple[str, Refusal]] = []
+
+    def hear(self, name: str) -> None:
+        health, now = self.health[name], self._clock()
+        health.received += 1
+        if 0 < health.last_heard <= now:
+            gap = (now - health.last_heard) / SECOND
+            health.interval += (gap - health.interval) * (0.05 if health.interval else 1.0)
+        health.last_heard = now
+
+    def refuse(self, name: str, refusal: Refusal, count: int = 1) -> None:
+        self.health[name].refused[refusal.cause] += count
+        self._note(name, refusal)
+
+    def warn(self, name: str, warning: Refusal) -> None:
+        self.health[name].warnings[warning.cause] += 1
+        self._note(name, warning)
+
+    def take_notices(self) -> list[tuple[str, Refusal]]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def _note(self, name: str, fault: Refusal) -> None:
+        health = self.health[name]
+        if fault.cause not in health.reasons:
+            self._notices.append((name, fault))
+        health.reasons[fault.cause], health.last_fault[fault.cause] = str(fault), self._clock()

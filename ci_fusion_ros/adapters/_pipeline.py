@@ -14,7 +14,7 @@ from ._basics import Transform, stamp_of
 from ._estimate_source import EstimateSource
 from ._frames import Frames, TransformPending, published_child
 from ._geodesy import LocalTangentPlane
-from ._health import InputHealth
+from ._health import Ledger
 from ._motion_input import MotionInput
 from ._part import Surroundings
 from ._standard_source import StandardSource
@@ -42,12 +42,12 @@ class Pipeline:
         self.engine = Engine(config, assume_independent=assume_independent)
         #: By name: each source, and 'motion' and 'motion.imu' under the odometry model.
         self.inputs = inputs_of(config)
-        self.health = {name: InputHealth() for name in (*self.inputs, FUSION)}
+        self._ledger = Ledger((*self.inputs, FUSION), lambda: self.engine.now)
+        self.health = self._ledger.health
         self._sender, self._listener = sender, listener
         self._frames = Frames(config)
         self._plane = LocalTangentPlane(config.datum)
         self._patience = round(config.transform_timeout * SECOND)
-        self._notices: list[tuple[str, Refusal]] = []
         #: Messages that wait for a transform, with their stamps and deadlines.
         self._waiting: dict[str, deque[tuple[Any, int, int]]] = {}
         self._make_readers()
@@ -69,7 +69,7 @@ class Pipeline:
 
     def _surroundings(self, name: str) -> Surroundings:
         return Surroundings(
-            self.engine.config, self._frames, self._plane, partial(self._warn, name)
+            self.engine.config, self._frames, self._plane, partial(self._ledger.warn, name)
         )
 
     def reconfigure(self, config: Config) -> None:
@@ -87,7 +87,9 @@ class Pipeline:
     def _start_afresh(self) -> None:
         self._make_readers()
         for name, queue in self._waiting.items():
-            self._refuse(name, Refusal('before_reset', 'it was waiting at a reset'), len(queue))
+            self._ledger.refuse(
+                name, Refusal('before_reset', 'it was waiting at a reset'), len(queue)
+            )
         self._waiting.clear()
 
     def start_from(self, message: Any) -> None:
@@ -99,7 +101,7 @@ class Pipeline:
         try:
             self.engine.start_from(*source.read(message, self.engine.now))
         except Refusal as refusal:
-            self._warn(
+            self._ledger.warn(
                 FUSION, Refusal(refusal.cause, f'the start pose is ignored: {refusal.detail}')
             )
         finally:
@@ -122,7 +124,7 @@ class Pipeline:
         `latched` says that its publisher has kept it as still valid.
         """
         settings, now = self.inputs[name], self.engine.now
-        self.health[name]._hear(now)
+        self._ledger.hear(name)
         try:
             if message is None:
                 raise Refusal('unreadable', 'the message cannot be decoded')
@@ -139,7 +141,7 @@ class Pipeline:
         except TransformPending:
             pass
         except Refusal as refusal:
-            self._refuse(name, refusal)
+            self._ledger.refuse(name, refusal)
             return []
         self._waiting.setdefault(name, deque()).append((message, stamp, now + self._patience))
         return self._retry()
@@ -149,7 +151,7 @@ class Pipeline:
         history, now = round(self.engine.config.history * SECOND), self.engine.now
         if not 0 < stamp < now - history:
             return stamp
-        self._warn(name, Refusal('old_latched', f'it is {(now - stamp) / SECOND:.0f} s old'))
+        self._ledger.warn(name, Refusal('old_latched', f'it is {(now - stamp) / SECOND:.0f} s old'))
         return now - history // 2
 
     def _receipt_stamp(self, name: str) -> int:
@@ -166,7 +168,7 @@ class Pipeline:
     def skip(self, name: str, refusal: Refusal, count: int = 1) -> None:
         """Account for messages that never reached `receive`."""
         self.health[name].received += count
-        self._refuse(name, refusal, count)
+        self._ledger.refuse(name, refusal, count)
 
     def finish(self) -> list[Output]:
         """At the end of a recording, stop waiting for transforms."""
@@ -199,7 +201,7 @@ class Pipeline:
                 except TransformPending:
                     break
                 except Refusal as refusal:
-                    self._refuse(name, refusal)
+                    self._ledger.refuse(name, refusal)
                 finally:
                     self._frames.patient = True
                 queue.popleft()
@@ -221,31 +223,18 @@ class Pipeline:
             self.engine.check_stamp(stamp)
         except Refusal:
             detail = f"publish_tf needs a current transform from '{config.base_frame}' to '{child}'"
-            self._warn(FUSION, Refusal('unknown_frame', detail))
+            self._ledger.warn(FUSION, Refusal('unknown_frame', detail))
             return None
         return child, Transform(*self.engine.pose_at(output, stamp)) @ odometry.inverse()
 
     def take_notices(self) -> list[tuple[str, Refusal]]:
         """The first fault of each cause and input, for a log."""
-        notices, self._notices = self._notices, []
-        return notices
+        return self._ledger.take_notices()
 
     def _account_rejections(self) -> None:
         for name, refusal in self.engine.take_rejections():
             if name == FUSION:
-                self._warn(name, refusal)
+                self._ledger.warn(name, refusal)
             else:
                 self.health[name].accepted -= 1
-                self._refuse(name, refusal)
-
-    def _refuse(self, name: str, refusal: Refusal, count: int = 1) -> None:
-        self.health[name].refused[refusal.cause] += count
-        self._note(name, refusal)
-
-    def _warn(self, name: str, warning: Refusal) -> None:
-        self.health[name].warnings[warning.cause] += 1
-        self._note(name, warning)
-
-    def _note(self, name: str, fault: Refusal) -> None:
-        if self.health[name]._note(fault, self.engine.now):
-            self._notices.append((name, fault))
+                self._ledger.refuse(name, refusal)
