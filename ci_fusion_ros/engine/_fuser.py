@@ -136,7 +136,7 @@ class Fuser:
         if share and carried is not own:
             try:
                 share *= min(max(eigh(own, carried, eigvals_only=True)[0], 0.0), 1.0)
-            except ValueError:  # `fuse` will say what is wrong with the covariance.
+            except (ValueError, np.linalg.LinAlgError):  # `fuse` will say what is wrong.
                 return 0.0
         return share
 
