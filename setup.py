@@ -35,7 +35,7 @@ setup(
     ],
     extras_require={
         'sdp': ['cvxpy'],
-        'test': ['hypothesis', 'mpmath', 'pytest>=7', 'threadpoolctl'],
+        'test': ['hypothesis', 'mpmath', 'pytest>=7'],
     },
     entry_points={'console_scripts': ['ci-fusion = ci_fusion_ros.cli:main']},
 )
