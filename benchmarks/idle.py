@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from benchmarks.measure import Figure
 from benchmarks.processes import cpu_seconds, fusion_node, odometry_sources, running, spin_until
 from benchmarks.traffic import driver, odometry_messages
-from ci_fusion_ros.adapters._basics import set_stamp
+from ci_fusion_ros.adapters import set_stamp
 
 SECONDS = 10.0
 

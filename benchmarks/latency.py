@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from benchmarks.measure import Figure
 from benchmarks.processes import fusion_node, odometry_sources, running, spin_until
 from benchmarks.traffic import driver, odometry_messages
-from ci_fusion_ros.adapters._basics import set_stamp, stamp_of
+from ci_fusion_ros.adapters import set_stamp, stamp_of
 
 ROUNDS, WARM_UP, PAUSE = 4000, 200, 0.002
 

@@ -18,7 +18,7 @@ from benchmarks.processes import (
     spin_until,
 )
 from benchmarks.traffic import driver, odometry_messages
-from ci_fusion_ros.adapters._basics import stamp_of
+from ci_fusion_ros.adapters import stamp_of
 from ci_fusion_ros.msg import FusionReport
 
 SOURCES = 8

@@ -12,10 +12,9 @@ from rosbags.highlevel import AnyReader
 
 from benchmarks.measure import Figure, side_by_side
 from benchmarks.processes import CI_FUSION
-from ci_fusion_ros.analysis._simulation import SimulatedRobot
-from ci_fusion_ros.bag._replay import replay
-from ci_fusion_ros.bag._writer import BagWriter
+from ci_fusion_ros.bag import BagWriter, replay
 from ci_fusion_ros.config import read_parameters
+from ci_fusion_ros.simulation import SimulatedRobot
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config'
 HUSKY = {

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 import rclpy
 
-from ci_fusion_ros.adapters._basics import Transform
-from ci_fusion_ros.analysis._simulation.messages import Messages
-from ci_fusion_ros.config._names import ODOMETRY_TYPE
-from ci_fusion_ros.engine import _rotations as so3
-from ci_fusion_ros.node._executor import Executor
-from ci_fusion_ros.node._interfaces import blank
-from ci_fusion_ros.node._spin import isolate_on_loopback, ros_context
+from ci_fusion_ros.config import ODOMETRY_TYPE
+from ci_fusion_ros.geometry import Transform, so3
+from ci_fusion_ros.node import Executor, blank, isolate_on_loopback, ros_context
+from ci_fusion_ros.simulation import Messages
 
 
 @contextmanager

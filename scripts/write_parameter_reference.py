@@ -2,6 +2,6 @@
 
 from pathlib import Path
 
-from ci_fusion_ros.config._reference import reference_page
+from ci_fusion_ros.config import reference_page
 
 (Path(__file__).resolve().parents[1] / 'docs' / 'parameters.md').write_text(reference_page())

@@ -1,4 +1,4 @@
-"""Imports run one way, and the engine is free of ROS, files, clocks and logging."""
+"""The engine is free of ROS, files, clocks and logging. `.importlinter` holds the layers."""
 
 import ast
 import sys
@@ -8,16 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-LEVELS = {
-    'core': 0,
-    'config': 1,
-    'engine': 2,
-    'adapters': 3,
-    'node': 4,
-    'bag': 4,
-    'analysis': 4,
-    'cli': 5,
-}
+PACKAGES = sorted(path.parent.name for path in ROOT.glob('ci_fusion_ros/*/__init__.py'))
 OUTSIDE_WORLD = {'os', 'io', 'sys', 'pathlib', 'time', 'datetime', 'logging', 'random', 'secrets'}
 
 
@@ -35,16 +26,14 @@ def imports_of(package):
     return [name.split('.') for name in found]
 
 
-@pytest.mark.parametrize('package', LEVELS)
-def test_imports_run_one_way(package):
-    imports = imports_of(package)
-    ours = {parts[1] for parts in imports if parts[0] == 'ci_fusion_ros'} - {package}
-    assert all(LEVELS[other] < LEVELS[package] for other in ours), ours
-    assert ('rclpy' in {parts[0] for parts in imports}) == (package == 'node')
+@pytest.mark.parametrize('package', PACKAGES)
+def test_only_the_node_imports_rclpy(package):
+    assert ('rclpy' in {parts[0] for parts in imports_of(package)}) == (package == 'node')
 
 
 @pytest.mark.parametrize(
-    ('package', 'extra'), [('core', {'cvxpy'}), ('engine', set()), ('adapters', {'pyproj'})]
+    ('package', 'extra'),
+    [('core', {'cvxpy'}), ('geometry', set()), ('engine', set()), ('adapters', {'pyproj'})],
 )
 def test_the_inner_packages_only_compute(package, extra):
     tops = {parts[0] for parts in imports_of(package)}

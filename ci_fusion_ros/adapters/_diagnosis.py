@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..config import MotionConfig
 from ..engine import Output, SourceState
-from ..engine._motion.model import SECOND
+from ..geometry import SECOND
 from ._health import InputHealth
 from ._pipeline import FUSION, Pipeline
 

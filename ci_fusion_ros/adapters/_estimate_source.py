@@ -6,16 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config import SourceConfig
-from ..config._derived import fold
-from ..config._names import ORIENTATION, STANDARD
+from ..config import ORIENTATION, STANDARD, SourceConfig, fold
 from ..core import MAX_STATE_SIZE
-from ..engine import Observation, Refusal
-from ..engine import _rotations as so3
-from ..engine._rotations import Array
-from ..engine._space import StateSpace
-from ._basics import Transform, check_values, frame_of
-from ._part import Surroundings, make_selector
+from ..engine import Observation, Refusal, StateSpace
+from ..geometry import Array, Transform, so3
+from ._measurement import ReaderContext, make_selector
+from ._message_fields import check_values, frame_of
 from ._selector import Selector, to_heading
 
 
@@ -28,8 +24,8 @@ class _Plan(NamedTuple):
 
 
 class EstimateSource:
-    def __init__(self, name: str, surroundings: Surroundings, settings: SourceConfig) -> None:
-        self._config, self._frames, _, self._warn = surroundings
+    def __init__(self, name: str, context: ReaderContext, settings: SourceConfig) -> None:
+        self._config, self._frames, _, self._warn = context
         self._name = name
         self._space = StateSpace(self._config.state)
         # Components with names of their own may have any unit, so 9999 is no placeholder there.

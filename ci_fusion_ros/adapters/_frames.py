@@ -8,9 +8,8 @@ import numpy as np
 
 from ..config import Config
 from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._motion.model import SECOND
-from ._basics import IDENTITY, Transform, rotation_of, stamp_of, vector_of
+from ..geometry import IDENTITY, SECOND, Transform, so3
+from ._message_fields import rotation_of, stamp_of, vector_of
 
 _MOST_FRAMES = 10_000
 #: Localizers date their transform a second or so ahead; far more is a clock fault.

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._rotations import Array
+from ..geometry import Array, so3
 
 #: Nearer to the datum than this (m), the receiver's east and north are the datum's.
 _FLAT_RANGE = 1000.0

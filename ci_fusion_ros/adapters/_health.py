@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ..engine import Refusal
-from ..engine._motion.model import SECOND
+from ..geometry import SECOND
 
 
 @dataclass

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..config import Config
 from ..engine import Observation, Output
-from ..engine import _rotations as so3
-from ..engine._rotations import Array
-from ._basics import set_stamp
+from ..geometry import Array, so3
+from ._message_fields import set_stamp
 
 MARKERS_TOPIC = 'fused/markers'
 MARKERS_TYPE = 'visualization_msgs/msg/MarkerArray'

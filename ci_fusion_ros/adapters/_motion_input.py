@@ -4,23 +4,29 @@ from typing import Any
 
 import numpy as np
 
-from ..config import MotionConfig
-from ..config._derived import motion_fields, odometry_axes
-from ..config._names import IMU_TYPE, ODOMETRY_TYPE, POSITION, TURN_RATE
+from ..config import (
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    POSITION,
+    TURN_RATE,
+    MotionConfig,
+    motion_fields,
+    odometry_axes,
+)
 from ..engine import Engine, Refusal
-from ..engine._rotations import Array
-from ._basics import Transform, check_values, frame_of, rotation_of, vector_of
-from ._part import Part, Surroundings
+from ..geometry import Array, Transform
+from ._measurement import Measurement, ReaderContext
+from ._message_fields import check_values, frame_of, rotation_of, vector_of
 from ._twist_reader import TwistReader
 
 
 class MotionInput:
-    def __init__(self, surroundings: Surroundings, settings: MotionConfig) -> None:
-        self._config, self._frames, _, self._warn = surroundings
+    def __init__(self, context: ReaderContext, settings: MotionConfig) -> None:
+        self._config, self._frames, _, self._warn = context
         self._settings = settings
         self._axes = odometry_axes(self._config)
         self._fields = settings.fields or motion_fields(self._config)
-        self._reader = TwistReader(surroundings, settings, self._fields)
+        self._reader = TwistReader(context, settings, self._fields)
         self._source: Array | None = None
         self._covariance = np.empty(0)
         self._places: list[int] = []
@@ -43,7 +49,7 @@ class MotionInput:
         add = engine.add_turn_rate if self._settings.type == IMU_TYPE else engine.add_twist
         add(stamp, twist, self._covariance)
 
-    def _spread(self, part: Part) -> None:
+    def _spread(self, part: Measurement) -> None:
         """Lay the covariance out over all axes; one that is wanted but not measured is unknown."""
         motion, names = self._config.motion, part.selection.names
         self._source, self._places = part.covariance, [self._axes.index(name) for name in names]

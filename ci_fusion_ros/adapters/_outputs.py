@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..config._derived import odometry_axes
-from ..config._names import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST
+from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, odometry_axes
 from ..engine import Output
-from ..engine import _rotations as so3
-from ..engine._motion.model import SECOND
-from ..engine._rotations import Array
-from ._basics import set_stamp
+from ..geometry import SECOND, Array, so3
+from ._message_fields import set_stamp
 from ._pipeline import Pipeline
 
 ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'

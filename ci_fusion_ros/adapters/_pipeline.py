@@ -5,18 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..config import Config, MotionConfig, SourceConfig
-from ..config._derived import inputs_of
-from ..config._names import ESTIMATE_TYPE, POSE, POSE_TYPE
+from ..config import ESTIMATE_TYPE, POSE, POSE_TYPE, Config, MotionConfig, SourceConfig, inputs_of
 from ..engine import Engine, Observation, Output, Refusal
-from ..engine._motion.model import SECOND
-from ._basics import Transform, stamp_of
+from ..geometry import SECOND, Transform
 from ._estimate_source import EstimateSource
 from ._frames import Frames, TransformPending, published_child
 from ._geodesy import LocalTangentPlane
 from ._health import Ledger
+from ._measurement import ReaderContext
+from ._message_fields import stamp_of
 from ._motion_input import MotionInput
-from ._part import Surroundings
 from ._standard_source import StandardSource
 
 #: The name under which faults of the fusion as a whole are accounted.
@@ -62,13 +60,13 @@ class Pipeline:
         self._readers: dict[str, Any] = {}
         for name, settings in self.inputs.items():
             if isinstance(settings, MotionConfig):
-                self._readers[name] = MotionInput(self._surroundings(name), settings)
+                self._readers[name] = MotionInput(self._context(name), settings)
             else:
                 kind = EstimateSource if settings.type == ESTIMATE_TYPE else StandardSource
-                self._readers[name] = kind(name, self._surroundings(name), settings)
+                self._readers[name] = kind(name, self._context(name), settings)
 
-    def _surroundings(self, name: str) -> Surroundings:
-        return Surroundings(
+    def _context(self, name: str) -> ReaderContext:
+        return ReaderContext(
             self.engine.config, self._frames, self._plane, partial(self._ledger.warn, name)
         )
 
@@ -96,7 +94,7 @@ class Pipeline:
         """Go on from a PoseWithCovarianceStamped, such as rviz's. Its stamp is ignored."""
         if message is None or set(POSE).isdisjoint(self.engine.config.state):
             return
-        source = StandardSource('initial', self._surroundings(FUSION), SourceConfig(type=POSE_TYPE))
+        source = StandardSource('initial', self._context(FUSION), SourceConfig(type=POSE_TYPE))
         self._frames.patient = False
         try:
             self.engine.start_from(*source.read(message, self.engine.now))

@@ -4,16 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config import SourceConfig
-from ..config._derived import source_fields
-from ..config._names import FIX_TYPE, IMU_TYPE, ODOMETRY_TYPE, POSE
-from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._motion.paths import both
-from ..engine._rotations import Array
-from ..engine._sighting import bound_of_sum
-from ._basics import Transform, check_values, frame_of, rotation_of, turned, vector_of
-from ._part import Part, Surroundings, make_selector
+from ..config import FIX_TYPE, IMU_TYPE, ODOMETRY_TYPE, POSE, SourceConfig, source_fields
+from ..engine import Refusal, bound_of_sum
+from ..geometry import Array, Transform, pose_rotation, so3
+from ._measurement import Measurement, ReaderContext, make_selector
+from ._message_fields import check_values, frame_of, rotation_of, turned, vector_of
 from ._selector import Noise, Selection, Selector, to_heading
 
 _YAW = 5
@@ -32,8 +27,8 @@ class Raw(NamedTuple):
 
 
 class PoseReader:
-    def __init__(self, surroundings: Surroundings, settings: SourceConfig) -> None:
-        self._config, self._frames, self._plane, self._warn = surroundings
+    def __init__(self, context: ReaderContext, settings: SourceConfig) -> None:
+        self._config, self._frames, self._plane, self._warn = context
         self._spatial = 'roll' in self._config.state
         self._own_yaw = Selector([_YAW], ['yaw'], Noise(), strict=True)
         self.configure(settings)
@@ -42,7 +37,7 @@ class PoseReader:
         self._settings = settings
         self._selector = make_selector(settings, source_fields(self._config, settings), POSE)
 
-    def read(self, message: Any, stamp: int) -> Part:
+    def read(self, message: Any, stamp: int) -> Measurement:
         to_world = None
         if self._settings.type not in (FIX_TYPE, IMU_TYPE):
             world = self._config.world_frame
@@ -88,12 +83,14 @@ class PoseReader:
             rotation = rotation.dot(raw.mount.rotation.T)
         return rotation if to_world is None else to_world.rotation.dot(rotation)
 
-    def _convert(self, raw: Raw, to_world: Transform | None) -> Part:
+    def _convert(self, raw: Raw, to_world: Transform | None) -> Measurement:
         is_imu, axes, position = self._settings.type == IMU_TYPE, raw.axes, raw.position
         if to_world is not None and not is_imu:
             axes = to_world.rotation if axes is None else to_world.rotation @ axes
             position = turned(to_world.rotation, position) + to_world.translation
-        selection = self._selector.select(raw.covariance, None if axes is None else both(axes))
+        selection = self._selector.select(
+            raw.covariance, None if axes is None else pose_rotation(axes)
+        )
         values, covariance, rotation = np.zeros(6), selection.covariance, None
         values[:3] = position
         if max(selection.axes) >= 3:
@@ -104,8 +101,10 @@ class PoseReader:
                 covariance = self._for_heading(raw.covariance, axes, rotation, covariance)
             if is_imu and 3 in selection.axes and 4 in selection.axes:
                 # Its tilt variances are about the robot's axes, which point along the heading.
-                covariance = _mapped(both(so3.about_z(values[_YAW])), selection, covariance)
-        part = Part(selection, values.take(selection.axes), covariance, rotation)
+                covariance = _mapped(
+                    pose_rotation(so3.about_z(values[_YAW])), selection, covariance
+                )
+        part = Measurement(selection, values.take(selection.axes), covariance, rotation)
         check_values(part.mean, selection.names, _FURTHEST)
         if raw.mount is not None and min(selection.axes) < 3 and raw.mount.translation.any():
             return self._at_base(part, raw, to_world)
@@ -118,10 +117,12 @@ class PoseReader:
         _, pitch, yaw = so3.to_euler(rotation)
         if (flatten := to_heading(given, [3, 4, _YAW], pitch, yaw)) is None:
             return plain
-        selected = self._selector.select(given, flatten if axes is None else flatten @ both(axes))
+        selected = self._selector.select(
+            given, flatten if axes is None else flatten @ pose_rotation(axes)
+        )
         return selected.covariance if selected.covariance.shape == plain.shape else plain
 
-    def _at_base(self, part: Part, raw: Raw, to_world: Transform | None) -> Part:
+    def _at_base(self, part: Measurement, raw: Raw, to_world: Transform | None) -> Measurement:
         """Move a position from the sensor to base_frame, by the best orientation at hand."""
         assert raw.mount is not None
         offset, selection = raw.mount.translation, part.selection

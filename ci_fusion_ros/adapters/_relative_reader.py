@@ -5,13 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config import SourceConfig
-from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._motion.model import SECOND
-from ..engine._rotations import Array
-from ..engine._sighting import bound_of_sum
-from ._basics import Transform
-from ._part import Part, Surroundings
+from ..engine import Refusal, bound_of_sum
+from ..geometry import SECOND, Array, Transform, so3
+from ._measurement import Measurement, ReaderContext
 from ._pose_reader import PoseReader, Raw
 
 
@@ -25,11 +21,11 @@ class _Origin(NamedTuple):
 class RelativeReader(PoseReader):
     """The message's own frame plays no part: the first pose is the origin."""
 
-    def __init__(self, surroundings: Surroundings, settings: SourceConfig) -> None:
-        super().__init__(surroundings, settings)
+    def __init__(self, context: ReaderContext, settings: SourceConfig) -> None:
+        super().__init__(context, settings)
         self._origin: _Origin | None = None
 
-    def read(self, message: Any, stamp: int) -> Part:
+    def read(self, message: Any, stamp: int) -> Measurement:
         raw = self._raw(message, stamp)
         self._origin = self._origin or self._as_origin(raw, stamp)
         return self._from_origin(raw, self._origin)
@@ -49,7 +45,7 @@ class RelativeReader(PoseReader):
         covariance[np.ix_(seen.selection.axes, seen.selection.axes)] = seen.covariance
         return _Origin(stamp, inverse, covariance)
 
-    def _from_origin(self, raw: Raw, origin: _Origin) -> Part:
+    def _from_origin(self, raw: Raw, origin: _Origin) -> Measurement:
         """The origin's own error stays in every pose, and may be correlated with it."""
         part = self._convert(raw, origin.inverse)
         axes, values, lever = part.selection.axes, np.zeros(6), np.eye(6)
@@ -64,7 +60,7 @@ class DifferentialReader(RelativeReader):
 
     midpoint = 0
 
-    def read(self, message: Any, stamp: int) -> Part:
+    def read(self, message: Any, stamp: int) -> Measurement:
         raw, last = self._raw(message, stamp), self._origin
         if last is not None and stamp <= last.stamp:
             raise Refusal('repeated_stamp', 'a difference needs stamps that increase')
@@ -80,4 +76,4 @@ class DifferentialReader(RelativeReader):
         move[3:] = so3.log(rotation)
         move[:3] = np.linalg.solve(so3.left_jacobian(move[3:]), move[:3])
         self.midpoint = (stamp + last.stamp) // 2
-        return Part(part.selection, move[axes] / seconds, part.covariance / seconds**2)
+        return Measurement(part.selection, move[axes] / seconds, part.covariance / seconds**2)

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._definite import is_sound
-from ..engine._rotations import Array
+from ..engine import Refusal, is_sound
+from ..geometry import Array, so3
 
 #: What an axis's variance says about it, from harmless to worst.
 _MEASURED, _PLACEHOLDER, _ZERO, _BROKEN = range(4)

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config._names import PLANAR_POSE
+from ..config import PLANAR_POSE
 from ..core import Estimate, EstimateError, FusionError
-from ..engine import _rotations as so3
 from ..engine import observe_landmark, observe_robot
-from ..engine._motion.model import SECOND
-from ._basics import stamp_of
+from ..geometry import SECOND, so3
+from ._message_fields import stamp_of
 
 _HISTORY = 5 * SECOND
 #: The robot's path between two estimates further apart than this is not known.

@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ..config import SourceConfig
-from ..config._derived import source_fields, source_h
-from ..config._names import ODOMETRY_TYPE, ORIENTATION, POSE, TURN_RATE, TWIST
+from ..config import (
+    ODOMETRY_TYPE,
+    ORIENTATION,
+    POSE,
+    TURN_RATE,
+    TWIST,
+    SourceConfig,
+    source_fields,
+    source_h,
+)
 from ..engine import Observation, Refusal
-from ..engine import _rotations as so3
-from ..engine._rotations import Array
+from ..geometry import Array, so3
 from ._frames import TransformPending
-from ._part import Part, Surroundings
+from ._measurement import Measurement, ReaderContext
 from ._pose_reader import PoseReader
 from ._relative_reader import DifferentialReader, RelativeReader
 from ._twist_reader import TwistReader
@@ -22,8 +28,8 @@ _SUSPICIOUS_TRAVEL = 5.0
 
 
 class StandardSource:
-    def __init__(self, name: str, surroundings: Surroundings, settings: SourceConfig) -> None:
-        config, self._warn = surroundings.config, surroundings.warn
+    def __init__(self, name: str, context: ReaderContext, settings: SourceConfig) -> None:
+        config, self._warn = context.config, context.warn
         self._name, self._settings, self._state = name, settings, config.state
         fields = source_fields(config, settings)
         self._rows = dict(zip(fields, source_h(config, settings), strict=True))
@@ -32,11 +38,11 @@ class StandardSource:
         # The twist goes first: if it has to wait, a differential pose must not have been read.
         self._readers: dict[str, PoseReader | TwistReader] = {}
         if not set(fields).isdisjoint(TWIST):
-            self._readers['twist'] = TwistReader(surroundings, settings, fields)
+            self._readers['twist'] = TwistReader(context, settings, fields)
         if not set(fields).isdisjoint(POSE):
             kind = RelativeReader if settings.relative else PoseReader
             kind = DifferentialReader if settings.differential else kind
-            self._readers['pose'] = kind(surroundings, settings)
+            self._readers['pose'] = kind(context, settings)
         self._watch_covariance = (
             settings.type == ODOMETRY_TYPE
             and 'pose' in self._readers
@@ -73,13 +79,13 @@ class StandardSource:
             self._check_covariance_changes(message.pose)
         return observations
 
-    def _observation(self, part: Part, stamp: int, label: str) -> Observation:
+    def _observation(self, part: Measurement, stamp: int, label: str) -> Observation:
         names = tuple(part.selection.names)
         if (h := self._matrices.get(names)) is None:
             h = self._matrices[names] = np.array([self._rows[name] for name in names])
         return Observation(self._name, stamp, part.mean, part.covariance, h, '', label)
 
-    def _pose(self, part: Part, stamp: int) -> Observation:
+    def _pose(self, part: Measurement, stamp: int) -> Observation:
         observation, axes = self._observation(part, stamp, 'pose'), part.selection.axes
         if part.offset is not None:
             observation.lever = np.eye(6, 3)[axes], part.offset
@@ -105,7 +111,7 @@ class StandardSource:
         row = self._rows[name]
         return bool(row[self._state.index(name)] == 1 and np.count_nonzero(row) == 1)
 
-    def _twist(self, part: Part, stamp: int) -> Observation:
+    def _twist(self, part: Measurement, stamp: int) -> Observation:
         observation = self._observation(part, stamp, 'twist')
         observation.world_twist = part.world_axes
         if part.offset is not None:

@@ -4,15 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..config import MotionConfig, SourceConfig
-from ..config._names import IMU_TYPE, ODOMETRY_TYPE, TURN_RATE, TWIST
-from ..engine import Refusal
-from ..engine import _rotations as so3
-from ..engine._motion.paths import both
-from ..engine._rotations import Array
-from ..engine._sighting import bound_of_sum
-from ._basics import Transform, check_values, frame_of, rotation_of, turned
-from ._part import Part, Surroundings, make_selector
+from ..config import IMU_TYPE, ODOMETRY_TYPE, TURN_RATE, TWIST, MotionConfig, SourceConfig
+from ..engine import Refusal, bound_of_sum
+from ..geometry import Array, Transform, pose_rotation, so3
+from ._measurement import Measurement, ReaderContext, make_selector
+from ._message_fields import check_values, frame_of, rotation_of, turned
 from ._selector import Noise, Selector
 
 _FASTEST = 1e5
@@ -21,11 +17,11 @@ _FASTEST = 1e5
 class TwistReader:
     def __init__(
         self,
-        surroundings: Surroundings,
+        context: ReaderContext,
         settings: SourceConfig | MotionConfig,
         fields: tuple[str, ...],
     ) -> None:
-        self._config, self._frames, _, self._warn = surroundings
+        self._config, self._frames, _, self._warn = context
         self._fields = fields
         state = self._config.state
         #: The turn rates that can make a sensor move differently from base_frame.
@@ -42,7 +38,7 @@ class TwistReader:
         self._settings = settings
         self._selector = make_selector(settings, self._fields, TWIST)
 
-    def read(self, message: Any, stamp: int) -> Part:
+    def read(self, message: Any, stamp: int) -> Measurement:
         if self._settings.type == IMU_TYPE:
             if message.angular_velocity_covariance[0] == -1:
                 raise Refusal('not_measured', 'the IMU says that it has no turn rate')
@@ -58,11 +54,11 @@ class TwistReader:
             axes = None
         else:
             if mount is not self._last_mount:
-                self._last_mount, self._mount_axes = mount, both(mount.rotation)
+                self._last_mount, self._mount_axes = mount, pose_rotation(mount.rotation)
             axes = self._mount_axes
             values = turned(axes, values)
         selection = self._selector.select(covariance, axes)
-        part = Part(
+        part = Measurement(
             selection, values.take(selection.axes), selection.covariance, None, None, world_axes
         )
         check_values(part.mean, selection.names, _FASTEST)
@@ -89,8 +85,8 @@ class TwistReader:
         return axes and axes._replace(translation=np.zeros(3)), False
 
     def _at_base(
-        self, part: Part, offset: Array, values: Array, covariance: Array, axes: Array | None
-    ) -> Part:
+        self, part: Measurement, offset: Array, values: Array, covariance: Array, axes: Array | None
+    ) -> Measurement:
         """A sensor off the centre is swung round by every turn: v = v_sensor + offset x rate."""
         rows, swing = part.selection.axes, np.zeros((6, 6))
         swing[:3, self._rates] = so3.skew(offset)[:, [axis - 3 for axis in self._rates]]

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from statistics import median_low
 
-from ..adapters._basics import nanoseconds, stamp_of
+from ..adapters import nanoseconds, stamp_of
 from ..config import Config
-from ..engine._motion.model import SECOND
+from ..geometry import SECOND
 from ._reader import Record
 
 BAG_TIME, STAMPS, CLOCK_TOPIC = 'bag time', 'stamps', '/clock'

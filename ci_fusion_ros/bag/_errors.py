@@ -1,6 +1,6 @@
 """The one error that reading and writing bags raises."""
 
-from ci_fusion_ros.core import FusionError
+from ..core import FusionError
 
 
 class BagError(FusionError):

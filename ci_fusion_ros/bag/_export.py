@@ -5,11 +5,9 @@ from typing import TextIO
 
 import numpy as np
 
-from ..config import Config, ConfigError
-from ..config._names import POSE
+from ..config import POSE, Config, ConfigError
 from ..engine import Output
-from ..engine import _rotations as so3
-from ..engine._motion.model import SECOND
+from ..geometry import SECOND, so3
 
 
 def _seconds(stamp: int) -> str:

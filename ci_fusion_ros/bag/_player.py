@@ -7,11 +7,9 @@ from difflib import get_close_matches
 from tqdm import tqdm
 
 from ..adapters import Pipeline
-from ..config import Config
-from ..config._derived import inputs_of
-from ..config._names import POSE_TYPE
+from ..config import POSE_TYPE, Config, inputs_of
 from ..engine import Output
-from ..engine._motion.model import SECOND
+from ..geometry import SECOND
 from ._clock import CLOCK_TOPIC, ReplayClock
 from ._errors import BagError
 from ._reader import BagReader, Record

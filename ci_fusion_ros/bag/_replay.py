@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..adapters import Pipeline
-from ..adapters._outputs import OutputMessages
+from ..adapters import OutputMessages, Pipeline
 from ..config import Config
 from ..engine import Output
 from ._clock import BAG_TIME

@@ -2,9 +2,7 @@
 
 from collections import defaultdict
 
-from ..adapters import Pipeline
-from ..adapters._diagnosis import describe_missing
-from ..adapters._table import table
+from ..adapters import Pipeline, describe_missing, table
 from ..engine import Output
 
 

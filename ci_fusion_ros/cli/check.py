@@ -12,9 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..analysis._explain import explain
-    from ..config import load_config
-    from ..config._ros_parser import ros_parser_objections
+    from ..config import load_config, ros_parser_objections
+    from ..drafting import explain
 
     print(explain(load_config(options.file, options.node)), end='\n\n')
     if objections := ros_parser_objections(options.file):

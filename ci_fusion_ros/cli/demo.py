@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ._run import add_overwrite_option
 
 if TYPE_CHECKING:
-    from ..analysis._comparison import LiveComparison
+    from ..evaluation import LiveComparison
 
 _DEFAULT_FOLDER = Path('demo-report')
 _PATIENCE = 60.0
@@ -35,12 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..analysis._comparison import LiveComparison
-    from ..analysis._evaluation import evaluate, write_report
-    from ..bag._staging import staged
+    from ..bag import staged
     from ..config import load_config
     from ..core import FusionError
-    from ..node._interfaces import share_folder
+    from ..evaluation import LiveComparison, evaluate, write_report
+    from ..node import share_folder
 
     if not 3 <= options.seconds <= 3600:
         raise FusionError('--seconds is out of range; give 3 to 3600')
@@ -59,8 +58,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _drive(comparison: 'LiveComparison', config: Path, options: argparse.Namespace) -> bool:
     """Start the node, then the robot once the node is heard. Return whether both did their part."""
-    from ..node._listener_node import ListenerNode
-    from ..node._spin import isolate_on_loopback, run
+    from ..node import ListenerNode, isolate_on_loopback, run
 
     isolate_on_loopback()
     ros = ['--ros-args', '-r', f'__ns:=/demo_{secrets.token_hex(4)}', '--log-level', 'fatal']

@@ -23,13 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..analysis._evaluation import Recording, evaluate, write_report
-    from ..analysis._evaluation.assessment import check_skip
-    from ..analysis._evaluation.playback import TruthChoice, play
-    from ..bag._player import Player
-    from ..bag._reader import BagReader
-    from ..bag._staging import staged
+    from ..bag import BagReader, Player, staged
     from ..config import load_config
+    from ..evaluation import Recording, TruthChoice, check_skip, evaluate, play, write_report
 
     check_skip(options.skip)
     config = load_config(options.config, options.node)

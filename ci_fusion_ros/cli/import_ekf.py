@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from contextlib import ExitStack
 
-    from ..analysis._ekf import convert_file
-    from ..bag._staging import staged
+    from ..bag import staged
     from ..core import FusionError
+    from ..migration import convert_file
 
     files, report = convert_file(options.file)
     if options.out.is_file():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ._run import add_overwrite_option
 
 if TYPE_CHECKING:
-    from ..bag._reader import BagReader
+    from ..bag import BagReader
     from ..config import Config
 
 
@@ -23,9 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from ..analysis._draft import Survey, draft
-    from ..bag._reader import BagReader
-    from ..bag._staging import staged
+    from ..bag import BagReader, staged
+    from ..drafting import Survey, draft
 
     bag, out = options.bag, options.out
     with BagReader(bag) as reader, staged(out, overwrite=options.overwrite, inputs=[bag]) as place:
@@ -43,8 +42,8 @@ def run(options: argparse.Namespace) -> None:
 def _try_out(reader: 'BagReader', config: 'Config') -> None:
     """Replay up to the first result that rests on a message, so that no dud is handed out."""
     from ..adapters import Pipeline
-    from ..analysis._commented import printable
-    from ..bag._player import Player
+    from ..bag import Player
+    from ..config import printable
     from ..core import FusionError
 
     player, pipeline = Player(reader, config), Pipeline(config)

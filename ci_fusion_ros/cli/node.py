@@ -26,6 +26,6 @@ def sighting_main() -> int:
 def _spin(class_name: str, arguments: list[str]) -> None:
     with suppress(KeyboardInterrupt):  # Stopping a node is no failure, even while it starts.
         from .. import node
-        from ..node._spin import run
+        from ..node import run
 
         run(getattr(node, class_name), arguments)

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..bag._replay import NothingFusedError, replay
+    from ..bag import NothingFusedError, replay
     from ..config import load_config
     from ..core import FusionError
 

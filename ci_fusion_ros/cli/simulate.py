@@ -13,11 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..analysis._simulation import FleetRobot, SimulatedRobot
     from ..core import FusionError
-    from ..node._interfaces import require_own_messages
-    from ..node._player_node import PlayerNode
-    from ..node._spin import run
+    from ..node import PlayerNode, require_own_messages, run
+    from ..simulation import FleetRobot, SimulatedRobot
 
     seed = abs(options.seed)
     robot: SimulatedRobot | FleetRobot = SimulatedRobot(seed)

@@ -1,9 +1,41 @@
 """The configuration: what can be set, and how files and ROS parameters become a `Config`."""
 
+from . import _names as names
+from . import _values as readers
 from ._build import build_config
-from ._errors import ConfigError
-from ._file import ParameterFile, load_config, read_parameters
-from ._schema import Config, InitialConfig, MotionConfig, SourceConfig, TransformConfig
+from ._derived import (
+    fold,
+    inputs_of,
+    motion_fields,
+    odometry_axes,
+    resolve_cost,
+    source_fields,
+    source_h,
+)
+from ._errors import ConfigError, suggestion
+from ._file import ParameterFile, leaves, load_config, parameter_blocks, read_parameters
+from ._motion_keys import MotionConfig
+from ._names import (
+    ESTIMATE_TYPE,
+    FIX_TYPE,
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    ORIENTATION,
+    PLANAR_POSE,
+    POSE,
+    POSE_TYPE,
+    POSITION,
+    STANDARD,
+    TURN_RATE,
+    TWIST,
+    VELOCITY,
+)
+from ._reference import reference_page
+from ._ros_parser import ros_parser_objections
+from ._schema import Config, InitialConfig, TransformConfig, walk
+from ._source_keys import InputConfig, SourceConfig
+from ._writer import Section, printable, render, unique_name
+from ._yaml import YamlNode, decode_text, parse_yaml, read_bytes
 
 __all__ = [
     'Config',

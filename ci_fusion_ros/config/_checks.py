@@ -3,7 +3,7 @@
 from collections.abc import Sized
 
 from ._errors import ConfigError
-from ._schema import InputConfig
+from ._source_keys import InputConfig
 from ._values import Matrix
 
 

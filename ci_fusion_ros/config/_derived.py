@@ -7,16 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import ConfigError
-from ._names import (
-    ESTIMATE_TYPE,
-    FIELDS_OF_TYPE,
-    IMU_TYPE,
-    PLANAR_TWIST,
-    POSE,
-    TURN_RATE,
-    TWIST,
-)
-from ._schema import Config, MotionConfig, SourceConfig
+from ._motion_keys import MotionConfig
+from ._names import ESTIMATE_TYPE, FIELDS_OF_TYPE, IMU_TYPE, PLANAR_TWIST, POSE, TURN_RATE, TWIST
+from ._schema import Config
+from ._source_keys import SourceConfig
 from ._values import Matrix
 
 

@@ -3,11 +3,18 @@
 There is no ROS, file, clock or logger here. Stamps are integer nanoseconds.
 """
 
+from ._definite import is_sound
 from ._engine import Engine
+from ._fusion import Fuser
+from ._linearise import Lineariser
+from ._mahalanobis import solve
 from ._observation import Observation
 from ._output import Output, SourceState
-from ._refusal import Refusal
-from ._sighting import observe_landmark, observe_robot
+from ._refusal import REMEDIES, Refusal
+from ._sighting import bound_of_sum, observe_landmark, observe_robot
+from ._space import Point, StateSpace
+from .faults._gate import disagreement
+from .motion import PoseSample, TwistSample
 
 __all__ = [
     'Engine',

@@ -6,12 +6,11 @@ Two positions give a velocity, or with odometry a heading; and a source may vary
 import math
 
 from ..core import MAX_ESTIMATES, FusionError
-from . import _rotations as so3
-from ._fuser import Fused, Fuser
-from ._gate import gate_of
-from ._motion.model import SECOND
+from ..geometry import SECOND, so3
+from ._fusion import Fused, Fuser
 from ._observation import Observation, Stream, stream_of
 from ._space import Point
+from .faults._gate import gate_of
 
 _ANCHOR_SPACING = 5 * SECOND
 _ANCHORS_EACH, _MOST_ANCHORS = 6, 64
@@ -48,7 +47,7 @@ def fuse_with_anchors(
     del observations[MAX_ESTIMATES:]
     space, lineariser = fuser.space, fuser.lineariser
     missing = space.missing([each.h for each in observations])
-    if missing and fuser.config.motion.model == 'static':
+    if missing and not fuser.motion.moves:
         return None
     try:
         point, turn_variance = fuser.reference(observations, new.stamp)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from ._rotations import Array
+from ..geometry import Array
 
 
 def is_sound(covariance: Array, margin: float) -> bool:

@@ -8,18 +8,17 @@ import numpy as np
 
 from ..config import Config
 from ..core import FusionError
+from ..geometry import SECOND, Array
 from ._estimator import Estimator, Solution
-from ._fuser import Fuser
-from ._motion.model import SECOND
-from ._motion.odometry import Odometry
+from ._fusion import Fuser
 from ._observation import Observation, Receipt
 from ._output import Output
 from ._recursive import Recursive
 from ._refusal import Refusal
 from ._report import report
-from ._rotations import Array
 from ._snapshot import Snapshot
 from ._start import initial_observation, start_observation
+from .motion import PoseSample, TwistSample
 
 #: A clock that steps back by less than this is being trimmed, not reset.
 _CLOCK_SLACK = SECOND // 4
@@ -68,7 +67,7 @@ class Engine:
         self._restart(floor=0)
         self._initial = initial_observation(self.config)
         self._initial_stamp = math.inf
-        if self._now and not isinstance(self._fuser.motion, Odometry):
+        if self._now and not self._fuser.motion.dead_reckons:
             self._place_initial(self._now)
 
     def _restart(self, floor: int) -> None:
@@ -100,7 +99,7 @@ class Engine:
         if not self._now:
             self._now = now
             self._next_tick = -(-now // self._period) * self._period if self._period else 0
-            if now and not isinstance(self._fuser.motion, Odometry):
+            if now and not self._fuser.motion.dead_reckons:
                 self._place_initial(now)
             return []
         self._now, outputs = now, []
@@ -162,29 +161,29 @@ class Engine:
 
     def add_twist(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
         """Give the odometry model vx vy vyaw, or all six for a 3D state, as floats."""
-        self._moved(self._odometry(stamp).add_twist(stamp, 0, twist, covariance))
+        self.add_motion(stamp, TwistSample(twist, covariance))
 
     def add_turn_rate(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
         """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
-        self._moved(self._odometry(stamp).add_twist(stamp, 1, twist, covariance))
+        self.add_motion(stamp, TwistSample(twist, covariance, from_imu=True))
 
     def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> bool:
         """Give the odometry model a pose to follow. Return False if it has leapt, as on a reset."""
-        motion = self._odometry(stamp)
-        self._moved(motion.add_pose(stamp, position, rotation))
-        return not motion.is_leap(stamp)
+        return not self.add_motion(stamp, PoseSample(position, rotation))
 
-    def _odometry(self, stamp: int) -> Odometry:
-        motion = self._fuser.motion
-        if not isinstance(motion, Odometry):
-            raise FusionError('this engine takes no odometry; set motion.model: odometry')
+    def add_motion(self, stamp: int, sample: object) -> list[tuple[str, Refusal]]:
+        """Give the motion model a sample of its kind, or raise a Refusal.
+
+        Return the faults that this has brought to light, each with the name of its input.
+        """
         self.check_stamp(stamp)
-        return motion
-
-    def _moved(self, stamp: int) -> None:
-        self._estimator.motion_changed(stamp)
-        if stamp < self._initial_stamp:
-            self._place_initial(stamp)
+        motion = self._fuser.motion
+        changed = motion.add(stamp, sample)
+        self._estimator.motion_changed(changed)
+        if changed < self._initial_stamp:
+            self._place_initial(changed)
+        warnings, motion.warnings = motion.warnings, []
+        return warnings
 
     def _place_initial(self, stamp: int) -> None:
         self._initial_stamp = stamp
@@ -193,8 +192,7 @@ class Engine:
 
     def motion_twist(self, stamp: int) -> tuple[Array, Array] | None:
         """The twist that the odometry model holds at `stamp`, with its covariance."""
-        motion = self._fuser.motion
-        return motion.twist_at(stamp) if isinstance(motion, Odometry) else None
+        return self._fuser.motion.twist_at(stamp)
 
     def pose_at(self, output: Output, stamp: int) -> tuple[Array, Array]:
         """An output's position and rotation, moved to a stamp near its own."""

@@ -5,19 +5,19 @@ from collections import deque
 from typing import NamedTuple
 
 from ..core import MAX_ESTIMATES
-from ._fuser import Fuser
-from ._gate import gate_of, weakened
-from ._motion.model import SECOND
+from ..geometry import SECOND
+from ._fusion import Fuser
 from ._observation import Observation, Stream, order_of, stream_of
 from ._refusal import Refusal
 from ._space import Belief
-from ._vote import vote
+from .faults._gate import gate_of, inflate_observation
+from .faults._vote import vote
 
 #: Streams that are remembered. Beyond it, the one that has been silent longest is dropped.
 MOST_STREAMS = 2 * MAX_ESTIMATES
 
 
-class Voice(NamedTuple):
+class StreamStatus(NamedTuple):
     """A stream's latest observation and what became of it."""
 
     observation: Observation
@@ -32,7 +32,7 @@ class Voice(NamedTuple):
 
 class Solution(NamedTuple):
     belief: Belief | None
-    voices: dict[Stream, Voice]
+    voices: dict[Stream, StreamStatus]
     missing: tuple[str, ...] = ()
     cost: float = 0.0
     optimality_gap: float = 0.0
@@ -72,7 +72,7 @@ class Estimator(ABC):
     ) -> Solution:
         """Fuse those observations that are still valid and agree with the majority."""
         fuser = self._fuser
-        voices = {stream_of(each): Voice(each) for each in latest}
+        voices = {stream_of(each): StreamStatus(each) for each in latest}
         valid = [each for each in latest if self._is_usable(each, stamp)]
         valid = sorted(valid, key=order_of)[-MAX_ESTIMATES:]
         if missing := fuser.space.missing([each.h for each in valid]):
@@ -85,15 +85,17 @@ class Estimator(ABC):
         if verdicts:
             valid = [each for each in valid if each not in verdicts]
             if fuser.space.missing([each.h for each in valid]):
-                valid += [weakened(fuser, each, why.excess) for each, why in verdicts.items()]
+                valid += [
+                    inflate_observation(fuser, each, why.excess) for each, why in verdicts.items()
+                ]
             fused = fuser.fuse_jointly(valid, stamp)
 
         weights = fused.result.weights.tolist()
         for each, weight, distance in zip(valid, weights, fused.distances, strict=True):
-            voices[stream_of(each)] = Voice(each, weight, distance)
+            voices[stream_of(each)] = StreamStatus(each, weight, distance)
         for each, why in verdicts.items():
             weight = voices[stream_of(each)].weight
-            voices[stream_of(each)] = Voice(each, weight, why.distance, 1, stamp, why.tied)
+            voices[stream_of(each)] = StreamStatus(each, weight, why.distance, 1, stamp, why.tied)
             self._reject(each, why.distance)
         return Solution(fused.belief, voices, (), fused.result.cost, fused.result.optimality_gap)
 

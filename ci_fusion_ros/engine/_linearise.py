@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _rotations as so3
+from ..geometry import Array, so3
 from ._observation import Observation, order_of
-from ._rotations import Array
 from ._space import Point, StateSpace
 
 

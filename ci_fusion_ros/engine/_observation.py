@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ._rotations import Array
+from ..geometry import Array
 
 #: Source, sender and part: a new observation replaces the last one of its stream.
 Stream = tuple[str, str, str]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..geometry import Array
 from ._observation import Observation
-from ._rotations import Array
 
 
 class SourceState(NamedTuple):

@@ -12,13 +12,13 @@ import numpy as np
 
 from ..core import FusionError
 from ._bootstrap import fuse_with_anchors, with_anchor
-from ._dissent import weigh_dissent
-from ._estimator import MOST_STREAMS, Estimator, Solution, Voice, refuse_repeat
-from ._fuser import Fuser
-from ._gate import gate_of, humbled
+from ._estimator import MOST_STREAMS, Estimator, Solution, StreamStatus, refuse_repeat
+from ._fusion import Fuser
 from ._observation import Observation, Stream, order_of, stream_of
 from ._refusal import Refusal
 from ._space import Belief
+from .faults._gate import gate_of, inflate_prior
+from .faults._recovery import weigh_dissent
 
 _stamp_of = attrgetter('stamp')
 
@@ -96,18 +96,18 @@ class Recursive(Estimator):
             if not follow:
                 self._reject(observation, distance)
                 return _State(solution._replace(voices=_with_voice(solution.voices, voice)))
-            belief = prior = humbled(fuser, prior, linear)
+            belief = prior = inflate_prior(fuser, prior, linear)
         updated, result = fuser.update(prior, linear)
         weight = result.weights.item(1)
         if not weight and linear.independent:  # It needs no weight to count; report its part.
             weight = min(float((result.gains[1] @ linear.h).trace()) / fuser.space.size, 1.0)
         # If nothing was learnt, the older belief keeps the curvature term of the whole way since.
         belief = updated if weight else belief
-        voices = _with_voice(solution.voices, Voice(observation, weight, distance))
+        voices = _with_voice(solution.voices, StreamStatus(observation, weight, distance))
         return _State(Solution(belief, voices, (), result.cost, result.optimality_gap))
 
     def _bootstrap(self, state: _State, observation: Observation) -> _State:
-        voices = _with_voice(state.solution.voices, Voice(observation))
+        voices = _with_voice(state.solution.voices, StreamStatus(observation))
         latest = [voice.observation for voice in voices.values()]
         solution = self._fuse_latest(latest, observation.stamp)
         if solution.belief is not None:
@@ -131,7 +131,9 @@ class Recursive(Estimator):
         return state
 
 
-def _with_voice(voices: dict[Stream, Voice], voice: Voice) -> dict[Stream, Voice]:
+def _with_voice(
+    voices: dict[Stream, StreamStatus], voice: StreamStatus
+) -> dict[Stream, StreamStatus]:
     voices = voices | {stream_of(voice.observation): voice}
     if len(voices) > MOST_STREAMS:
         del voices[min(voices, key=lambda stream: voices[stream].observation.stamp)]

@@ -4,13 +4,12 @@ import numpy as np
 
 from ..config import Config
 from ..core import IllConditionedError
+from ..geometry import SECOND, Array
 from ._definite import is_sound
-from ._estimator import Solution, Voice
-from ._fuser import Fuser
-from ._gate import covering
-from ._motion.model import SECOND
+from ._estimator import Solution, StreamStatus
+from ._fusion import Fuser
 from ._output import Output, SourceState
-from ._rotations import Array
+from .faults._gate import covariance_union
 
 _MARGIN = 1e-13
 #: Where one sender has several streams, the first of these that any has is reported.
@@ -32,8 +31,9 @@ def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
         if voice.tied and state.status == 'gated' and current and belief is not None:
             disputed.add(state.name)
             if stamp - voice.gated_since >= config.recovery_time * SECOND:
-                belief = covering(fuser, belief, voice.observation)
+                belief = covariance_union(fuser, belief, voice.observation)
 
+    states |= {state[:2]: state for state in fuser.motion.source_states(stamp)}
     heard = {source for source, _ in states}
     for name, source in config.sources.items():
         if name not in heard:
@@ -53,7 +53,7 @@ def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
     )
 
 
-def _state_of(config: Config, voice: Voice, stamp: int, solved: bool) -> SourceState:
+def _state_of(config: Config, voice: StreamStatus, stamp: int, solved: bool) -> SourceState:
     observation = voice.observation
     source, age = config.sources[observation.source], (stamp - observation.stamp) / SECOND
     weight = voice.weight

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Estimate, EstimateError
-from . import _rotations as so3
-from ._rotations import Array
+from ..geometry import Array, so3
 
 
 def observe_robot(

@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from operator import attrgetter
 
 from ._estimator import MOST_STREAMS, Estimator, Solution, refuse_repeat
-from ._fuser import Fuser
+from ._fusion import Fuser
 from ._observation import Observation, Stream, order_of, stream_of
 from ._space import Belief
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config._names import ORIENTATION, POSE, POSITION, TWIST
-from . import _rotations as so3
-from ._rotations import Array
+from ..config import ORIENTATION, POSE, POSITION, TWIST
+from ..geometry import Array, so3
 
 
 class Point(NamedTuple):
@@ -15,6 +14,8 @@ class Point(NamedTuple):
 
     values: Array
     rotation: Array | None = None
+    #: In recursive mode, the values of the motion model's `calibration`.
+    calibration: Array | None = None
 
 
 class Belief(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from ..adapters._outputs import TF_TYPE
+from ..adapters import TF_TYPE
 from ..config import Config, ConfigError
 from ._interfaces import message_class
 from ._parameters import Parameters

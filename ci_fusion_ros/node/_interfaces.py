@@ -8,9 +8,9 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_path
 
-from ..config._names import ESTIMATE_TYPE
+from ..config import ESTIMATE_TYPE
 from ..core import FusionError
-from ..engine._rotations import Array
+from ..geometry import Array
 
 
 @cache

@@ -7,8 +7,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
-from ..config import Config, ConfigError, build_config, read_parameters
-from ..config._schema import walk
+from ..config import Config, ConfigError, build_config, read_parameters, walk
 
 _CONFIG_DOC = "Path of a parameter file, read at start by the package's own, forgiving, reader."
 

@@ -2,10 +2,14 @@
 
 from typing import Any
 
-from ..adapters import Pipeline
-from ..adapters._diagnosis import Verdict
-from ..adapters._markers import MARKERS_TOPIC, MARKERS_TYPE, ellipsoid_markers
-from ..adapters._outputs import OutputMessages
+from ..adapters import (
+    MARKERS_TOPIC,
+    MARKERS_TYPE,
+    OutputMessages,
+    Pipeline,
+    Verdict,
+    ellipsoid_markers,
+)
 from ..engine import Output
 from ._interfaces import blank, message_class, sequence
 

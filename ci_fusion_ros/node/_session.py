@@ -7,13 +7,9 @@ from typing import Any
 
 from rclpy.clock import Clock, ClockType
 
-from ..adapters import Pipeline
-from ..adapters._diagnosis import ERROR, HARMLESS, WARN, Verdict, diagnose
-from ..adapters._outputs import TF_TYPE
-from ..config import Config
-from ..config._names import POSE_TYPE
-from ..engine import Output, Refusal
-from ..engine._refusal import REMEDIES
+from ..adapters import ERROR, HARMLESS, TF_TYPE, WARN, Pipeline, Verdict, diagnose
+from ..config import POSE_TYPE, Config
+from ..engine import REMEDIES, Output, Refusal
 from ._interfaces import message_class
 from ._publishers import Publishers
 from ._subscription import InputSubscription, profile

@@ -7,12 +7,9 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from ..adapters._basics import set_stamp
-from ..adapters._outputs import ESTIMATE_TOPIC
-from ..adapters._sightings import Sighted, Sightings
-from ..config import ConfigError, _values
-from ..config._errors import suggestion
-from ..config._names import ESTIMATE_TYPE, PLANAR_POSE
+from ..adapters import ESTIMATE_TOPIC, Sighted, Sightings, set_stamp
+from ..config import ESTIMATE_TYPE, PLANAR_POSE, ConfigError, suggestion
+from ..config import readers as _values
 from ..core import FusionError
 from ._interfaces import blank, message_class, require_own_messages, sequence
 from ._subscription import profile

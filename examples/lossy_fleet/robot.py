@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 import rclpy
 
-from ci_fusion_ros.adapters._basics import stamp_of
-from ci_fusion_ros.analysis._simulation import FleetRobot
-from ci_fusion_ros.engine import _rotations as so3
+from ci_fusion_ros.adapters import stamp_of
+from ci_fusion_ros.geometry import so3
 from ci_fusion_ros.msg import Estimate
-from ci_fusion_ros.node import SightingNode
-from ci_fusion_ros.node._player_node import PlayerNode
+from ci_fusion_ros.node import PlayerNode, SightingNode
+from ci_fusion_ros.simulation import FleetRobot
 
 
 def main(number: int, size: int, path: Path) -> None:

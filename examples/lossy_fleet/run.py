@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from network import Network
 
-from ci_fusion_ros.cli._run import guarded
+from ci_fusion_ros.cli import guarded
 from ci_fusion_ros.core import FusionError
 
 HERE = Path(__file__).resolve().parent

@@ -7,7 +7,7 @@ from dataset import Dataset, Robot
 from fleet import Track
 from matplotlib.figure import Figure
 
-from ci_fusion_ros.analysis._evaluation import score
+from ci_fusion_ros.evaluation import score
 
 _TITLES = {
     'alone': 'No exchange',

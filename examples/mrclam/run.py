@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from ci_fusion_ros.cli._run import guarded
+from ci_fusion_ros.cli import guarded
 
 METHODS = ('alone', 'independent', 'ci')
 
@@ -41,7 +41,7 @@ def main(options: argparse.Namespace) -> None:
     from fleet import run_fleet
     from results import draw, figures_of
 
-    from ci_fusion_ros.bag._staging import staged
+    from ci_fusion_ros.bag import staged
     from ci_fusion_ros.core import FusionError
 
     data = read_dataset(options.data)

@@ -18,7 +18,7 @@ def bag(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of the time, and has tests of its own."""
-    monkeypatch.setattr('ci_fusion_ros.analysis._evaluation.page.render', lambda _: '')
+    monkeypatch.setattr('ci_fusion_ros.evaluation._page.render', lambda _: '')
 
 
 @pytest.fixture

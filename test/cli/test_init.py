@@ -11,11 +11,11 @@ import pytest
 
 pytest.importorskip('rosbags')
 
-from ci_fusion_ros.adapters._basics import set_stamp
-from ci_fusion_ros.analysis._draft import Survey
+from ci_fusion_ros.adapters._message_fields import set_stamp
 from ci_fusion_ros.bag._writer import BagWriter
 from ci_fusion_ros.cli import main
 from ci_fusion_ros.config import Config, load_config
+from ci_fusion_ros.drafting import Survey
 from support import sensor_bags as robot
 from support.ros_parameters import config_as_ros_reads_it
 from support.sensor_bags import START, estimate, fix, imu, odometry, pose, twist

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 from ci_fusion_ros.adapters import Pipeline
-from ci_fusion_ros.analysis._simulation import SimulatedRobot
+from ci_fusion_ros.simulation import SimulatedRobot
 from support.messages import EPOCH, blank, ns, stamp_of
 from support.simulation import config_for, names_by_topic
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ci_fusion_ros.engine import _rotations as so3
+from ci_fusion_ros.geometry import so3
 
 angles = st.floats(-np.pi, np.pi) | st.sampled_from([np.pi / 2, -np.pi / 2, np.pi, 0.0])
 triples = st.tuples(angles, angles, angles)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ci_fusion_ros.adapters import Pipeline
-from ci_fusion_ros.analysis._simulation import SimulatedRobot
+from ci_fusion_ros.simulation import SimulatedRobot
 from support.messages import EPOCH, blank, make, ns, restamp, stamp_of
 from support.rig import SPATIAL, WHEELS, Rig
 from support.simulation import config_for, names_by_topic

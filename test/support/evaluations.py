@@ -5,9 +5,9 @@ from types import SimpleNamespace as Message
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ci_fusion_ros.analysis._evaluation import Recording, evaluate
 from ci_fusion_ros.config import build_config
 from ci_fusion_ros.engine import Observation, Output, SourceState
+from ci_fusion_ros.evaluation import Recording, evaluate
 
 START = 1_700_000_000 * 10**9
 

@@ -6,9 +6,9 @@ import numpy as np
 from pyproj import Geod
 from scipy.spatial.transform import Rotation
 
-from ci_fusion_ros.adapters._basics import set_stamp
+from ci_fusion_ros.adapters._message_fields import set_stamp
 from ci_fusion_ros.bag._writer import BagWriter
-from ci_fusion_ros.config import _names as names
+from ci_fusion_ros.config import names
 
 START = 1_700_000_000
 LATITUDE, LONGITUDE = 48.0, 11.0

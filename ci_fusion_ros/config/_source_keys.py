@@ -1,0 +1,68 @@
+"""The parameters of every input, and of sources."""
+
+from dataclasses import MISSING, dataclass
+
+from . import _values as read
+from ._keys import declare, read_seconds, read_variances
+from ._values import Matrix, Vector
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class InputConfig:
+    """What sources and the motion input have in common."""
+
+    topic: str = declare(read.topic, '',
+        'Topic to subscribe to. A source and the odometry model must have one.')
+    fields: tuple[str, ...] = declare(read.names, (),
+        'Components to take from the message, in the axes of world_frame (pose) and base_frame '
+        '(twist). Unset: those that the state needs and the message gives a variance for.')
+    variance: Vector = declare(read.numbers(read.positive), (),
+        "Replaces the message's covariance: one variance, or one for each field.", live=True)
+    min_variance: Vector = declare(read_variances, (),
+        'Raises smaller variances to this: one value, or one for each field.', live=True)
+    covariance_scale: float = declare(read.number(1e-12, 1e12), 1.0,
+        'Multiplies the covariance. Raise it for an overconfident input.', live=True)
+    placeholder_variance: float | None = declare(read.positive, None,
+        'A variance from here up means "not measured". Unset: 9999, or 1e30 for Estimate '
+        'messages when the state has no standard component.')
+    stamp: str = declare(read.choice('header', 'receipt'), 'header',
+        'header, or receipt for a driver whose clock cannot be trusted.')
+    sensor_frame: str = declare(read.frame, '',
+        "Where the sensor sits, in place of an Odometry's child_frame_id or the frame_id of a "
+        'twist, Imu or NavSatFix. For a pose message, the frame whose pose it is.')
+    twist_axes: str = declare(read.choice('child', 'header'), 'child',
+        'Axes of an Odometry twist: child (child_frame_id), or header for drivers that give it '
+        'in world axes.')
+    qos: str = declare(read.choice('auto', 'reliable', 'best_effort', 'latched'), 'auto',
+        'auto matches every publisher and fetches a latched message; or reliable, best_effort, '
+        'latched.')
+    queue_size: int = declare(read.count, 100,
+        'Messages that may wait. Under overload the oldest are shed.')
+    enabled: bool = declare(read.flag, True,
+        'A disabled input is counted and ignored.', live=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceConfig(InputConfig):
+    """`sources.<name>`: one stream of estimates."""
+
+    type: str = declare(read.message_type, MISSING,
+        'PoseWithCovarianceStamped, TwistWithCovarianceStamped, Odometry, Imu, NavSatFix or '
+        'Estimate, as in nav_msgs/msg/Odometry.')
+    h: Matrix = declare(read.matrix, (),
+        'What the fields observe: one row for each field and one column for each state '
+        'component, as in "0.6 0.8 0; 0 0 1". Unset: the components of the same names.')
+    independent: float = declare(read.number(0.0, 1.0), 0.0,
+        'Share of the covariance known to be independent of everything else, its own earlier '
+        'messages included. 0 is Covariance Intersection, 1 the Kalman update.', live=True)
+    timeout: float = declare(read_seconds, 0.0,
+        'Seconds after which its last estimate is dropped. 0 keeps it, with growing uncertainty.',
+        live=True)
+    gate: float | None = declare(read.non_negative, None,
+        "This source's gate, in sigmas. Unset: the node's.", live=True)
+    relative: bool = declare(read.flag, False,
+        'Takes poses relative to the first one.')
+    differential: bool = declare(read.flag, False,
+        'Turns successive poses into a twist, so that x observes vx and yaw observes vyaw.')
+# fmt: on

@@ -1,0 +1,5 @@
+"""Drafts a configuration from the messages of a bag."""
+
+from ._document import Draft, draft
+from ._explain import explain
+from ._survey import Survey

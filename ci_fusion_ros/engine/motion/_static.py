@@ -1,0 +1,12 @@
+"""A random walk."""
+
+from ...geometry import SECOND
+from .._space import Point
+from ._model import MotionModel, Step
+
+
+class Static(MotionModel):
+    moves = False
+
+    def move(self, point: Point, start: int, end: int) -> Step:
+        return Step(point, None, self._density * (abs(end - start) / SECOND))

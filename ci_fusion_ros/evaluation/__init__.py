@@ -1,0 +1,12 @@
+"""How accurate and how honest the sources and their fusion are.
+
+Fill a `Recording`, `evaluate` it, and print the result or `write_report`.
+"""
+
+from ._assessment import check_skip, evaluate
+from ._live_comparison import LiveComparison
+from ._metrics import score
+from ._playback import TruthChoice, play
+from ._recording import Recording
+from ._report import write_report
+from ._result import Evaluation

@@ -1,0 +1,82 @@
+"""The figures of an evaluation, before they are judged and put into words."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..adapters import InputHealth
+from ..config import Config
+from ..geometry import Array
+from ._agreement import Agreement
+from ._metrics import Accuracy
+from ._residuals import Residual
+from ._timeline import Moment, Timeline
+
+
+@dataclass(frozen=True)
+class Series:
+    """The estimates of a source or of a fusion.
+
+    Attributes:
+        residuals: From the truth, or without one from the fused track.
+        accuracy: None unless the truth can judge some of the estimates.
+    """
+
+    name: str
+    moments: list[Moment]
+    residuals: list[Residual]
+    accuracy: Accuracy | None
+
+
+@dataclass(frozen=True)
+class SourceSeries(Series):
+    """One sender of one source.
+
+    Attributes:
+        weights, distances: Its weight in each result of CI, and its sigmas from the rest.
+        statuses: In how many of those results it had each status of SourceReport.msg.
+    """
+
+    source: str
+    sender: str
+    weights: Array
+    distances: Array
+    statuses: Counter[str]
+    covariance_scale: float
+
+    @property
+    def mean_weight(self) -> float:
+        return float(self.weights.mean())
+
+    @property
+    def fused_share(self) -> float:
+        return self.statuses['fused'] / self.statuses.total()
+
+    @property
+    def suggested_scale(self) -> float | None:
+        """The `covariance_scale` at which an overconfident source would have a NEES of 1."""
+        accuracy = self.accuracy
+        if not accuracy or accuracy.consistency != 'overconfident' or accuracy.has_outliers:
+            return None
+        return float(f'{self.covariance_scale * accuracy.nees:.2g}')
+
+
+@dataclass(frozen=True)
+class Figures:
+    title: str
+    config: Config
+    timeline: Timeline
+    skip: float
+    clock_resets: int
+    #: The state components that the truth holds; none without a truth.
+    truth_components: tuple[str, ...]
+    ci: Series
+    independent: Series | None
+    sources: list[SourceSeries]
+    agreements: list[Agreement]
+    health: Mapping[str, InputHealth]
+    remarks: list[str]
+
+    @property
+    def series(self) -> list[Series]:
+        return [self.ci, *([self.independent] if self.independent else []), *self.sources]

@@ -1,0 +1,122 @@
+"""An evaluation, as text and as JSON."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..adapters import InputHealth, table
+from ._agreement import Agreement
+from ._figures import Figures, Series, SourceSeries
+from ._metrics import Accuracy
+from ._tables import agreement_table, component_table, main_table
+from ._verdict import Finding
+
+#: Keys may be added under one number, but never renamed, removed or given another meaning.
+#: That is why they are spelt out here, and not taken from the names of attributes.
+_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    figures: Figures
+    verdict: list[Finding]
+
+    def __str__(self) -> str:
+        figures = self.figures
+        if figures.truth_components:
+            tables = [table(main_table(figures), 2), table(component_table(figures), 1)]
+        else:
+            tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
+        lines = [f'{each.level}: {each.text}' for each in self.verdict]
+        lines += [f'remark: {remark}' for remark in figures.remarks]
+        return printable('\n\n'.join(filter(None, [*tables, '\n'.join(lines)])))
+
+    def to_json(self) -> dict[str, Any]:
+        figures = self.figures
+        document = {
+            'format': _FORMAT,
+            'title': figures.title,
+            'state': figures.config.state,
+            'mode': figures.config.mode,
+            'duration': figures.timeline.duration,
+            'skip': figures.skip,
+            'clock_resets': figures.clock_resets,
+            'truth_components': figures.truth_components,
+            'verdict': [
+                {'level': each.level, 'code': each.code, 'subject': each.subject, 'text': each.text}
+                for each in self.verdict
+            ],
+            'ci': _series(figures.ci),
+            'independent': figures.independent and _series(figures.independent),
+            'sources': {each.name: _source(each) for each in figures.sources},
+            'agreement': [_agreement(each) for each in figures.agreements],
+            'inputs': {name: _input(health) for name, health in figures.health.items() if name},
+            'remarks': figures.remarks,
+        }
+        return _strict(document)
+
+
+def printable(text: str) -> str:
+    """Names from a bag may hold control characters, on which a terminal would act."""
+    return ''.join(each if each.isprintable() or each == '\n' else '\ufffd' for each in text)
+
+
+def _series(series: Series) -> dict[str, Any]:
+    accuracy = series.accuracy and _accuracy(series.accuracy)
+    return {'estimates': len(series.moments), 'accuracy': accuracy}
+
+
+def _source(series: SourceSeries) -> dict[str, Any]:
+    return _series(series) | {
+        'source': series.source,
+        'sender': series.sender,
+        'mean_weight': series.mean_weight,
+        'fused_share': series.fused_share,
+        'covariance_scale': series.covariance_scale,
+        'suggested_covariance_scale': series.suggested_scale,
+    }
+
+
+def _accuracy(accuracy: Accuracy) -> dict[str, Any]:
+    return {
+        'samples': accuracy.samples,
+        'effective_samples': accuracy.effective_samples,
+        'position_rmse': accuracy.position_rmse,
+        'orientation_rmse': accuracy.orientation_rmse,
+        'component_rmse': accuracy.rmse,
+        'nees_per_dof': accuracy.nees,
+        'nees_per_dof_bounds': accuracy.nees_bounds,
+        'coverage_95': accuracy.coverage,
+        'consistency': accuracy.consistency,
+        'overconfident_components': accuracy.overconfident_in,
+    }
+
+
+def _agreement(agreement: Agreement) -> dict[str, Any]:
+    return {
+        'sources': [agreement.first, agreement.second],
+        'samples': agreement.samples,
+        'position_rms': agreement.position_rms,
+        'orientation_rms': agreement.orientation_rms,
+        'median_sigmas': agreement.median_sigmas,
+        'share_over_3_sigmas': agreement.conflict_share,
+    }
+
+
+def _input(health: InputHealth) -> dict[str, Any]:
+    return {
+        'received': health.received,
+        'accepted': health.accepted,
+        'refused': health.refused,
+        'warnings': health.warnings,
+        'reasons': health.reasons,
+    }
+
+
+def _strict(value: Any) -> Any:
+    """A copy in JSON's own types, which have no infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

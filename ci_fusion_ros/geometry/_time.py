@@ -1,0 +1,3 @@
+"""Stamps are integer nanoseconds."""
+
+SECOND = 1_000_000_000
