@@ -1,6 +1,7 @@
-"""The topics that drive the odometry model."""
+"""The topics that drive a motion model."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,14 +14,22 @@ from ..config import (
     motion_fields,
     odometry_axes,
 )
-from ..engine import Engine, Refusal
+from ..engine import Engine, PoseSample, Refusal, TwistSample
 from ..geometry import Array, Transform
 from ._measurement import Measurement, ReaderContext
 from ._message_fields import check_values, frame_of, rotation_of, vector_of
 from ._twist_reader import TwistReader
 
 
-class MotionInput:
+class MotionReader(Protocol):
+    def configure(self, settings: Any) -> None:
+        """Adopt settings that differ in live parameters only."""
+
+    def feed(self, engine: Engine, message: Any, stamp: int) -> list[tuple[str, Refusal]]:
+        """Hand a message to `engine.add_motion` and return its warnings, or raise a Refusal."""
+
+
+class OdometryInput:
     def __init__(self, context: ReaderContext, settings: MotionConfig) -> None:
         self._config, self._frames, _, self._warn = context
         self._settings = settings
@@ -35,19 +44,20 @@ class MotionInput:
         self._settings = settings
         self._reader.configure(settings)
 
-    def feed(self, engine: Engine, message: Any, stamp: int) -> None:
+    def feed(self, engine: Engine, message: Any, stamp: int) -> list[tuple[str, Refusal]]:
         if self._settings.input == 'pose':
-            if not engine.add_odometry_pose(stamp, *self._pose(message, stamp)):
-                self._warn(Refusal('leap', 'the pose has leapt, so that motion counts as unknown'))
-            return
+            return engine.add_motion(stamp, PoseSample(*self._pose(message, stamp)))
         part = self._reader.read(message, stamp)
         if part.covariance is not self._source:
             self._spread(part)
         twist = [0.0] * len(self._axes)
         for place, value in zip(self._places, part.mean.tolist(), strict=True):
             twist[place] = value
-        add = engine.add_turn_rate if self._settings.type == IMU_TYPE else engine.add_twist
-        add(stamp, twist, self._covariance)
+        if self._settings.type == IMU_TYPE:
+            return engine.add_motion(stamp, TwistSample(twist, self._covariance, from_imu=True))
+        rate = message.twist.twist.angular
+        turns = bool(rate.x or rate.y or rate.z)
+        return engine.add_motion(stamp, TwistSample(twist, self._covariance, wheels_turn=turns))
 
     def _spread(self, part: Measurement) -> None:
         """Lay the covariance out over all axes; one that is wanted but not measured is unknown."""
@@ -73,3 +83,9 @@ class MotionInput:
         check_values(position, list(POSITION), 1e9)
         result = Transform(position, rotation_of(pose.orientation, self._warn))
         return result if unmount is None else result @ unmount
+
+
+#: The reader of each motion model's inputs.
+MOTION_READERS: dict[str, Callable[[ReaderContext, MotionConfig], MotionReader]] = {
+    'odometry': OdometryInput,
+}

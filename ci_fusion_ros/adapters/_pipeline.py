@@ -14,7 +14,7 @@ from ._geodesy import LocalTangentPlane
 from ._health import Ledger
 from ._measurement import ReaderContext
 from ._message_fields import stamp_of
-from ._motion_input import MotionInput
+from ._motion_input import MOTION_READERS
 from ._standard_source import StandardSource
 
 #: The name under which faults of the fusion as a whole are accounted.
@@ -60,7 +60,8 @@ class Pipeline:
         self._readers: dict[str, Any] = {}
         for name, settings in self.inputs.items():
             if isinstance(settings, MotionConfig):
-                self._readers[name] = MotionInput(self._context(name), settings)
+                reader = MOTION_READERS[self.engine.config.motion.model]
+                self._readers[name] = reader(self._context(name), settings)
             else:
                 kind = EstimateSource if settings.type == ESTIMATE_TYPE else StandardSource
                 self._readers[name] = kind(name, self._context(name), settings)
@@ -174,8 +175,9 @@ class Pipeline:
 
     def _take(self, name: str, message: Any, stamp: int) -> list[Output]:
         reader, output = self._readers[name], None
-        if isinstance(reader, MotionInput):
-            reader.feed(self.engine, message, stamp)
+        if isinstance(self.inputs[name], MotionConfig):
+            for faulty, warning in reader.feed(self.engine, message, stamp):
+                self._ledger.warn(faulty, warning)
         else:
             observations = reader.read(message, stamp)
             output = self.engine.add(*observations)

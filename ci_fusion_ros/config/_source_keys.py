@@ -56,6 +56,13 @@ class SourceConfig(InputConfig):
     independent: float = declare(read.number(0.0, 1.0), 0.0,
         'Share of the covariance known to be independent of everything else, its own earlier '
         'messages included. 0 is Covariance Intersection, 1 the Kalman update.', live=True)
+    rule: str = declare(read.choice('auto', 'kalman', 'intersection'), 'auto',
+        "The gain in recursive mode: kalman for accuracy; intersection is the paper's rule, for an "
+        'input that contains our own output; auto tells them apart by the sender and the '
+        'innovations. The covariance holds with each.')
+    student_t_dof: float = declare(read.non_negative, 0.0,
+        'Degrees of freedom of a heavy-tailed source, whose outliers are weighted down smoothly. '
+        '0 is Gaussian.', live=True)
     timeout: float = declare(read_seconds, 0.0,
         'Seconds after which its last estimate is dropped. 0 keeps it, with growing uncertainty.',
         live=True)

@@ -5,10 +5,10 @@ from ..core import FusionError
 # fmt: off
 REMEDIES = {
     'zero_covariance': 'set `variance`, or leave that axis out of `fields`',
-    'bad_covariance': 'mend the publisher, or replace its covariance with `variance`',
+    'bad_covariance': 'fix the publisher, or replace its covariance with `variance`',
     'not_measured': 'pick `fields` that it measures, or set `variance`',
-    'bad_value': 'mend the publisher, or leave that component out of `fields`',
-    'bad_quaternion': 'mend the publisher, or leave the orientation out of `fields`',
+    'bad_value': 'fix the publisher, or leave that component out of `fields`',
+    'bad_quaternion': 'fix the publisher, or leave the orientation out of `fields`',
     'bad_shape': 'make the sizes of mean, covariance, names and h agree',
     'no_fix': 'none is needed if the receiver gets its fix back',
     'unknown_frame': 'publish the transform on /tf_static or /tf, or add it to `transforms`',
@@ -17,7 +17,7 @@ REMEDIES = {
     'too_old': 'check use_sim_time and the clocks; or raise `history`, or set `stamp: receipt`',
     'in_future': 'check use_sim_time and the clocks; or raise `max_lead`, or set `stamp: receipt`',
     'before_reset': 'none is needed',
-    'gated': 'mend the source that is wrong, or raise `covariance_scale` of an overconfident one',
+    'gated': 'fix the source that is wrong, or raise `covariance_scale` of an overconfident one',
     'ill_conditioned': 'set `min_variance`, or add `process_noise`',
     'unreadable': 'check `type`, and that the recording is whole',
     'shed': 'lower the rates, or raise `queue_size`; on a lossy link try `qos: reliable`',
@@ -30,6 +30,11 @@ REMEDIES = {
     'old_latched': 'none is needed if the robot has stood still since',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
+    'implausible_motion': 'check for a second publisher or a faulty driver; or raise '
+        '`motion.max_speed`, `motion.max_acceleration` or `motion.max_turn_rate`',
+    'motion_mismatch': 'check the motion input, or raise `process_noise`',
+    'relocalised': 'none is needed if the robot was moved or the source has corrected itself',
+    'outlier': 'none is needed while they are rare',
 }
 # fmt: on
 
