@@ -1,0 +1,108 @@
+"""Synthetic rovers beside a textbook EKF: `python -m benchmarks.rovers [ROVER ...]`."""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tables import print_table
+from ci_fusion_ros.config import Config, read_parameters
+from support.world.rovers import ROVERS, SETTLED
+from support.world.scores import Score, Track
+from support.world.textbook import extended_kalman_filter
+from support.world.trial import Trial, draft, shipped, write_bag
+
+FILES = ('shipped', 'draft')
+#: The EKF's process noise in the first release's gnss_imu_wheels.yaml, in m²/s and rad²/s. It is
+#: a fixed yardstick: a change to that file cannot move it.
+REFERENCE_NOISE = (0.01, 0.01, 0.0005)
+#: The largest ratios to the EKF's RMSE.
+POSITION_RATIO, OUTAGE_RATIO, HEADING_RATIO = 1.1, 0.3, 1.25
+HEADER = (
+    'Rover', 'File', 'RMSE, m', 'Claimed', "EKF's", 'Ratio', 'Heading RMSE, deg', 'Claimed',
+    "EKF's", 'Ratio', 'Largest sigma', 'Inside 95%', "EKF's", 'Ratios to an EKF with its noise',
+    'Target',
+)  # fmt: skip
+
+
+def pooled(scores: Sequence[Score]) -> Score:
+    """Of runs of equal length."""
+    table = np.array(scores)
+    rms = np.sqrt(np.mean(table[:, :4] ** 2, axis=0))
+    return Score(*rms, table[:, 4].max(), *table[:, 5:].mean(axis=0))
+
+
+def _config(file: str, streams: list) -> Config:
+    if file == 'shipped':
+        return shipped('gnss_imu_wheels')
+    if file != 'draft':
+        return read_parameters(Path(file)).build({})
+    with tempfile.TemporaryDirectory() as folder:
+        bag = write_bag(Path(folder, 'bag'), streams)
+        return read_parameters(draft(bag, Path(folder, 'draft.yaml'))).build({})
+
+
+def compare(rover: str, file: str, seed: int) -> tuple[Score, Score, Score]:
+    """Our score, the reference EKF's, and that of an EKF with the file's own process noise."""
+    truth, streams = ROVERS[rover].simulate(seed)
+    config = _config(file, streams)
+    track = Trial(config).run(streams).track
+    if not len(track.times) or track.times[0] > SETTLED:
+        raise RuntimeError(f'{rover}, {file}, seed {seed}: no result after {SETTLED:g} s')
+    ours = track.between(SETTLED).score(truth)
+    ours = ours._replace(largest_heading_sigma=track.score(truth).largest_heading_sigma)
+    times, heading = np.arange(SETTLED, truth.seconds, 0.05), truth.columns['yaw'][0]
+
+    def peer(noise: Sequence[float]) -> Score:
+        results = extended_kalman_filter(*streams, np.array(noise), heading, times)
+        return Track(('x', 'y', 'yaw'), times, *results).score(truth)
+
+    own = dict(zip(config.state, np.resize(config.process_noise, len(config.state)), strict=True))
+    return ours, peer(REFERENCE_NOISE), peer([own.get(name, 0.0) for name in ('x', 'y', 'yaw')])
+
+
+def rows(
+    rovers: Sequence[str] = tuple(ROVERS), files: Sequence[str] = FILES, seeds: int = 4
+) -> Iterator[tuple[tuple[str, ...], bool]]:
+    """The cells under HEADER, and whether the targets are met."""
+    for rover in rovers:
+        for file in files:
+            runs = [compare(rover, file, seed) for seed in range(seeds)]
+            ours, ekf, alike = map(pooled, zip(*runs, strict=True))
+            position, heading = ours.position / ekf.position, ours.heading / ekf.heading
+            met = (
+                position <= (OUTAGE_RATIO if rover == 'outage' else POSITION_RATIO)
+                and heading <= HEADING_RATIO
+                and ours.inside >= 0.95
+                and ours.largest_heading_sigma < 180
+            )
+            numbers = (
+                ours.position, ours.claimed, ekf.position, position, ours.heading,
+                ours.claimed_heading, ekf.heading, heading, ours.largest_heading_sigma,
+            )  # fmt: skip
+            cells = (
+                *(f'{number:.3g}' for number in numbers),
+                f'{ours.inside:.1%}',
+                f'{ekf.inside:.1%}',
+                f'{ours.position / alike.position:.2f}, {ours.heading / alike.heading:.2f}',
+            )
+            yield (rover, file, *cells), met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog='python -m benchmarks.rovers', description=__doc__)
+    parser.add_argument('rovers', nargs='*', metavar='ROVER', help=f'of {", ".join(ROVERS)}')
+    parser.add_argument('--file', action='append', help='shipped, draft or a path; may be repeated')
+    parser.add_argument('--seeds', type=int, default=4, help='runs of each rover')
+    options = parser.parse_args()
+    if unknown := set(options.rovers) - set(ROVERS):
+        parser.error(f'there is no rover {", ".join(unknown)}')
+    table = rows(options.rovers or tuple(ROVERS), options.file or FILES, options.seeds)
+    return 1 if print_table(HEADER, table) else 0
+
+
+if __name__ == '__main__':
+    sys.exit(main())

@@ -1,0 +1,95 @@
+"""Runs the product on simulated streams. No other module of the simulator imports it."""
+
+import contextlib
+import io
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ci_fusion_ros.adapters import Pipeline, diagnose
+from ci_fusion_ros.config import inputs_of, read_parameters
+from support.messages import EPOCH
+from support.world import earth
+from support.world.scores import Track
+from support.world.streams import TF_STATIC, deliveries
+
+CONFIG = Path(__file__).resolve().parents[3] / 'config'
+
+
+class Alarm(NamedTuple):
+    time: float
+    name: str
+    level: int
+    message: str
+
+
+class Trial:
+    """A pipeline with what it has published: results and, once a second, diagnostics."""
+
+    def __init__(self, config, **options):
+        self.pipeline, self.alarms = Pipeline(config, **options), []
+        self.last, self._results, self._diagnosed = None, [], EPOCH
+        self._inputs = defaultdict(list)
+        for name, settings in inputs_of(config).items():
+            self._inputs['/' + settings.topic.lstrip('/')].append(name)
+
+    def run(self, streams):
+        for delivery in deliveries(streams):
+            self.deliver(*delivery)
+        return self
+
+    def deliver(self, now, topic, message):
+        pipeline = self.pipeline
+        outputs = pipeline.advance(now)
+        if topic == TF_STATIC:
+            outputs += pipeline.receive_transforms(message, static=True)
+        for name in self._inputs[topic]:
+            outputs += pipeline.receive(name, message)
+        for self.last in outputs:
+            if self.last.mean is not None:
+                self._results.append((self.last.stamp, self.last.mean, self.last.covariance))
+        if now - self._diagnosed >= 10**9:
+            self._diagnosed = now
+            self.alarms += [
+                Alarm((now - EPOCH) / 1e9, verdict.name, verdict.level, verdict.message)
+                for verdict in diagnose(pipeline, self.last)
+                if verdict.level
+            ]
+
+    @property
+    def track(self):
+        """The results, moved from the datum that the pipeline chose to the truth's origin."""
+        names, size = tuple(self.pipeline.engine.config.state), len(self._results)
+        stamps, means, covariances = ([each[part] for each in self._results] for part in range(3))
+        means = np.reshape(means, (size, len(names)))
+        if self.pipeline.datum:
+            origin = dict(zip('xyz', earth.to_local(*self.pipeline.datum), strict=True))
+            means = means + [origin.get(name, 0.0) for name in names]
+        covariances = np.reshape(covariances, (size, len(names), len(names)))
+        return Track(names, (np.array(stamps, dtype=np.int64) - EPOCH) / 1e9, means, covariances)
+
+
+def shipped(name, **overrides):
+    """The configuration in config/NAME.yaml."""
+    return read_parameters(CONFIG / f'{name}.yaml').build(overrides)
+
+
+def write_bag(folder, streams):
+    from ci_fusion_ros.bag import BagWriter
+
+    with BagWriter(folder) as bag:
+        for now, topic, message in deliveries(streams):
+            bag.write(topic, now, message)
+    return folder
+
+
+def draft(bag, out):
+    """The file that `ci-fusion init` writes for a bag."""
+    from ci_fusion_ros.cli import main
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        if main(['init', str(bag), '--out', str(out)]):
+            raise RuntimeError(f'init wrote no draft for {bag}')
+    return out
