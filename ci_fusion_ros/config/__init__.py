@@ -14,6 +14,7 @@ from ._derived import (
 )
 from ._errors import ConfigError, suggestion
 from ._file import ParameterFile, leaves, load_config, parameter_blocks, read_parameters
+from ._inertial_rules import is_world_level
 from ._motion_keys import MotionConfig
 from ._names import (
     ESTIMATE_TYPE,

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +76,8 @@ def inputs_of(config: Config) -> dict[str, SourceConfig | MotionConfig]:
         inputs['motion'] = config.motion
         if config.motion.imu_topic:
             inputs['motion.imu'] = imu_input(config)
+    elif config.motion.model == 'inertial':
+        inputs['motion'] = replace(config.motion, type=IMU_TYPE)
     return inputs | dict(config.sources)
 
 

@@ -72,4 +72,12 @@ class SourceConfig(InputConfig):
         'Takes poses relative to the first one.')
     differential: bool = declare(read.flag, False,
         'Turns successive poses into a twist, so that x observes vx and yaw observes vyaw.')
+    drifting: bool = declare(read.flag, False,
+        'Its poses drift in a frame of its own, and their increments drive motion.model: '
+        'increments.')
+    translation_noise: Vector = declare(read_variances, (),
+        'Of a drifting source, the position variance gained for each metre and for each radian. '
+        "Unset: motion's.")
+    rotation_noise: Vector = declare(read_variances, (),
+        "The same for the orientation. Unset: motion's.")
 # fmt: on

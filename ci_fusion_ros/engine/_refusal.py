@@ -26,7 +26,8 @@ REMEDIES = {
     'own_echo': 'none is needed',
     'first_pose': 'none is needed: a difference takes two poses',
     'assumed_frame': 'fill in the frame in the publisher',
-    'leap': 'none is needed if the driver was restarted; otherwise raise `motion.unknown_speed`',
+    'leap': 'none is needed after a restart or a loop closure; otherwise raise '
+        "`motion.unknown_speed`, or a drifting source's `variance`",
     'old_latched': 'none is needed if the robot has stood still since',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
@@ -35,6 +36,20 @@ REMEDIES = {
     'motion_mismatch': 'check the motion input, or raise `process_noise`',
     'relocalised': 'none is needed if the robot was moved or the source has corrected itself',
     'outlier': 'none is needed while they are rare',
+    'outvoted': 'none is needed if it recovers; if it is right, raise its `translation_noise` and '
+        '`rotation_noise`',
+    'no_majority': 'add a third drifting source, or disable the one that is wrong',
+    'imu_in_g': 'set `motion.accelerometer_scale: 9.80665`',
+    'imu_in_degrees': 'set `motion.gyroscope_scale: 0.0174533`',
+    'imu_flipped': 'negate `motion.accelerometer_scale`; or, if the IMU is upside down, correct '
+        'its transform',
+    'imu_gravity': 'check `motion.gravity_removed` and `motion.accelerometer_scale`',
+    'imu_saturated': 'select a wider range in the driver, or damp the mount',
+    'imu_spike': 'none is needed after an impact; otherwise check the wiring and the driver',
+    'imu_frozen': 'restart the driver, and check its connection to the IMU',
+    'imu_gap': 'check the driver and the link, or raise `motion.queue_size`',
+    'imu_incomplete': 'set `motion.topic` to raw IMU data with accelerations and turn rates',
+    'no_heading': 'accelerate sideways for a few seconds, or add a source of yaw',
 }
 # fmt: on
 
