@@ -1,0 +1,186 @@
+"""Which sources agree with each other, and how much each of them counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....geometry import SECOND, Array
+from ._pose_history import ACCELERATION
+from ._settings import Settings, lengths, pose_vector
+
+#: Differences between sources fade over these times (s). The short one exposes a sudden fault
+#: and forgives it quickly; the long one exposes a slow divergence.
+_MEMORIES = np.array([1.0, 10.0])
+#: Two sources that disagree must come within this share of the gate, so that votes do not flap.
+_HYSTERESIS = 0.5
+#: Seconds in which a new run reaches its full weight, while its scale and biases converge.
+_WARM_UP = 10.0
+#: Differences below this (sigmas squared) do not raise a weight further, or copies of one source
+#: would take it all.
+_CLOSE_ENOUGH = 0.3**2
+#: A chord misses a path with this acceleration by a t^2 / 8; a fifth of that is one sigma.
+_CHORD_SIGMA = pose_vector(*ACCELERATION) / 8 / 5
+
+
+class Readings(NamedTuple):
+    """What the sources measured between two stamps; zeros for those that are not `present`."""
+
+    start: int
+    end: int
+    present: Array
+    increments: Array
+    #: When each source's unbroken run of poses began.
+    since: list[int]
+    #: Seconds between its poses.
+    periods: Array
+
+
+class Comparison(NamedTuple):
+    """How far the sources have drifted apart. The indices are memory, source, source and axis."""
+
+    differences: Array
+    #: The drift that each source's noise explains: a variance, and a persistent deviation.
+    variances: Array
+    deviations: Array
+    agree: Array
+    #: The largest of each pair's distances, in sigmas.
+    distances: Array
+    #: The running mean of each pair's squared distance while it agrees, as a sum and a weight.
+    scatter: Array
+    evidence: Array
+
+    @classmethod
+    def blank(cls, count: int) -> 'Comparison':
+        pairs, each = np.zeros((count, count)), np.zeros((2, count, 6))
+        agree = np.ones((2, count, count), dtype=bool)
+        return cls(np.zeros((2, count, count, 6)), each, each, agree, pairs, pairs, pairs)
+
+
+class Verdict(NamedTuple):
+    """Masks of the sources, and what the next vote needs to remember."""
+
+    followed: Array
+    #: They contradict those followed, and no majority says that they are wrong.
+    rivals: Array
+    #: They were not followed when they were last present.
+    excluded: Array
+    #: When a majority last overruled each source, or -1 if it has been followed since.
+    outvoted_at: Array
+    #: When any source was last followed.
+    followed_at: int
+    #: The mean speed and turn rate of the recent undisputed motion.
+    pace: Array
+    pace_evidence: float
+
+    @classmethod
+    def blank(cls, count: int) -> 'Verdict':
+        nobody = np.zeros(count, dtype=bool)
+        return cls(nobody, nobody, nobody, np.full(count, -1, dtype=np.int64), 0, np.zeros(2), 0.0)
+
+
+def compare(settings: Settings, before: Comparison, readings: Readings) -> Comparison:
+    """Accumulate the differences of the increments, and test them under any correlation."""
+    present, increments = readings.present, readings.increments
+    if np.count_nonzero(present) < 2:
+        return before
+    seconds = (readings.end - readings.start) / SECOND
+    fading = np.exp(-seconds / _MEMORIES)[:, None, None]
+    # The lower median, so that a source cannot widen its own gate by running away.
+    travels = np.sort(lengths(increments[present]), axis=0)
+    travel = travels[(len(travels) - 1) // 2]
+    gained = settings.random_walk @ travel + settings.per_second * seconds
+    variances = fading**2 * before.variances + gained
+    deviations = fading * before.deviations + settings.persistent * travel[0]
+    chords = readings.periods[:, None] ** 2 * _CHORD_SIGMA
+    sigmas = np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations
+    spreads = sigmas[:, :, None] + sigmas[:, None]
+
+    measured = settings.measured & present[:, None]
+    shared = measured[:, None] & measured
+    compared = shared.any(axis=2)
+    gates = np.maximum.outer(settings.gates, settings.gates)
+    steps = shared * (increments[:, None] - increments)
+    differences = before.differences * np.where(compared, fading, 1.0)[..., None]
+    differences[0] += steps
+    limits = np.where(before.agree, gates, _HYSTERESIS * gates)
+    # What the short memory has caught is kept out of the long one, which would delay recovery.
+    close = np.square(differences[0] / spreads[0]).sum(axis=2) < limits[0] ** 2
+    differences[1] += close[..., None] * steps
+    distances = np.sqrt(np.square(differences / spreads).sum(axis=3))
+    agree = np.where(compared, distances < limits, before.agree)
+    # However far a source has strayed, it recovers in the same time.
+    differences /= np.where(compared, np.maximum(distances / gates, 1.0), 1.0)[..., None]
+
+    counts = compared & agree.all(axis=0)
+    np.fill_diagonal(counts, False)
+    kept = np.where(counts, fading[1], 1.0)
+    return Comparison(
+        differences,
+        variances,
+        deviations,
+        agree,
+        np.where(compared, distances.max(axis=0), before.distances),
+        kept * before.scatter + counts * seconds * distances[0] ** 2,
+        kept * before.evidence + counts * seconds,
+    )
+
+
+def vote(
+    settings: Settings, before: Verdict, comparison: Comparison, readings: Readings
+) -> Verdict:
+    """Follow the largest group of sources that agree with one of its members."""
+    present, start, end = readings.present, readings.start, readings.end
+    nobody = np.zeros_like(present)
+    trusted = before.outvoted_at <= readings.since  # A restart clears the record.
+    groups = comparison.agree.all(axis=0) & present & present[:, None]
+    sizes = groups.sum(axis=1)
+    if np.count_nonzero(present) == 1 and (present & before.excluded).any():
+        # It must not take over merely because the others' messages come later.
+        if start - before.followed_at < settings.hold_time * SECOND:
+            return before._replace(followed=nobody, rivals=nobody)
+        if not (present & trusted).any():
+            return before._replace(followed=nobody, rivals=present)
+    if not present.any():
+        return before._replace(followed=nobody, rivals=nobody)
+
+    ranks = sizes * (len(present) + 1) + (groups & trusted).sum(axis=1)
+    best = np.flatnonzero(ranks == ranks.max())
+    seconds = (end - start) / SECOND
+    rates = lengths(readings.increments) / seconds
+    # In a tie, the fault is more likely with the source whose pace has changed more.
+    surprises = np.abs(rates[best] - before.pace / max(before.pace_evidence, 1e-9)).sum(axis=1)
+    leader = best[np.argmin(surprises)]
+    followed = groups[leader]
+    rivals = groups[best].any(axis=0) & ~followed
+    outvoted = present & ~followed & ~rivals
+    pace, evidence = before.pace, before.pace_evidence
+    if not rivals.any():
+        fading = float(np.exp(-seconds / _MEMORIES[1]))
+        pace, evidence = fading * pace + seconds * rates[leader], fading * evidence + seconds
+    return Verdict(
+        followed,
+        rivals,
+        np.where(present, ~followed, before.excluded),
+        np.where(outvoted, end, np.where(followed, -1, before.outvoted_at)),
+        end,
+        pace,
+        evidence,
+    )
+
+
+def weigh(settings: Settings, comparison: Comparison, followed: Array, readings: Readings) -> Array:
+    """Each source's share of each axis; a column adds up to 1, or to 0 if nobody measures it.
+
+    Dividing by the geometric mean of a source's squared distances from the others bounds the
+    pull of one that strays, as a median does.
+    """
+    ages = np.array([readings.end - since for since in readings.since]) / SECOND
+    trust = followed * np.minimum(ages / _WARM_UP, 1.0) ** 2
+    if np.count_nonzero(followed) > 2:
+        known = (comparison.evidence > 0) & followed & followed[:, None]
+        if known.any():
+            logs = np.log(comparison.scatter / (comparison.evidence + 1e-300) + _CLOSE_ENOUGH)
+            logs = known * (logs - logs[known].mean())
+            trust = trust * np.exp(-logs.sum(axis=1) / np.maximum(known.sum(axis=1), 1))
+    weights = trust[:, None] * settings.precision
+    return weights / (weights.sum(axis=0) + 1e-300)

@@ -1,0 +1,151 @@
+"""The recent poses of one source, and which stretches between them are motion."""
+
+import math
+from bisect import bisect_left, bisect_right
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ....geometry import SECOND, Array, Transform, so3
+from ..._refusal import Refusal
+
+#: No robot is taken to accelerate harder than this: 1 g (m/s^2), and an agile drone's rad/s^2.
+ACCELERATION = (10.0, 30.0)
+#: Before anything is known, the speed (m/s) and the turn rate (rad/s) may be this high.
+_FASTEST_START = (20.0, 5.0)
+#: Steps are judged as if they took at least this long (s), since drivers stamp in bursts.
+_SHORTEST_STEP = 0.1
+#: Jitter may add this many standard deviations of a difference; exceeded in 2 of 100,000 steps.
+_JITTER_SIGMAS = 5.0
+#: The usual pace is the median of this many steps, so that one leap does not hide the next.
+_RECENT = 3
+#: A slow source may take this many of its usual periods for a step, so it can lose two messages.
+_PERIODS = 3.5
+
+
+class Link(Enum):
+    """What lies between two successive poses."""
+
+    MOTION = auto()
+    LEAP = auto()
+    GAP = auto()
+
+
+class _Entry(NamedTuple):
+    """A pose, with the step that leads to it."""
+
+    pose: Transform
+    link: Link
+    #: The stamp of the first pose after the last leap or gap.
+    since: int
+    period: int
+    turn: Array
+    rates: tuple[float, float]
+
+
+class PoseHistory:
+    def __init__(self) -> None:
+        self.stamps: list[int] = []
+        self._entries: list[_Entry] = []
+        self._timeout = 0
+        self._jitter = (0.0, 0.0)
+
+    def configure(self, timeout: int, jitter: Array) -> None:
+        self._timeout = timeout
+        self._jitter = tuple(_JITTER_SIGMAS * np.sqrt(2 * jitter.reshape(2, 3).max(axis=1)))
+
+    def add(self, stamp: int, pose: Transform) -> int:
+        """Insert a pose, and return the time from which that changes the motion."""
+        stamps, entries = self.stamps, self._entries
+        index = bisect_left(stamps, stamp)
+        if index < len(stamps) and stamps[index] == stamp:
+            raise Refusal('repeated_stamp', 'an earlier message had the same stamp')
+        stamps.insert(index, stamp)
+        poses = [pose, *(entry.pose for entry in entries[index:])]
+        del entries[index:]
+        for each in poses:
+            entries.append(self._next_entry(each))
+        return stamp if entries[index].link is Link.GAP else stamps[index - 1]
+
+    def _next_entry(self, pose: Transform) -> _Entry:
+        index = len(self._entries)
+        stamp = self.stamps[index]
+        if not index:
+            return _Entry(pose, Link.GAP, stamp, 0, np.zeros(3), _FASTEST_START)
+        last, period = self._entries[-1], stamp - self.stamps[index - 1]
+        turn = so3.log(last.pose.rotation.T @ pose.rotation)
+        step = math.dist(pose.translation, last.pose.translation), math.hypot(*turn.tolist())
+        seconds = period / SECOND
+        link = Link.MOTION
+        if period > self._patience(index):
+            link = Link.GAP
+        elif self._is_leap(step, max(seconds, _SHORTEST_STEP)):
+            link = Link.LEAP
+        since = last.since if link is Link.MOTION else stamp
+        return _Entry(pose, link, since, period, turn, (step[0] / seconds, step[1] / seconds))
+
+    def _is_leap(self, step: tuple[float, float], seconds: float) -> bool:
+        """Whether twice the usual pace, full acceleration and jitter together fall short of it."""
+        recent = [entry.rates for entry in self._entries[-_RECENT:]]
+        for part, length in enumerate(step):
+            usual = sorted(rates[part] for rates in recent)[len(recent) // 2]
+            if length > (2 * usual + ACCELERATION[part] * seconds) * seconds + self._jitter[part]:
+                return True
+        return False
+
+    def _patience(self, count: int) -> float:
+        """The longest step, in nanoseconds, that may follow the first `count` poses."""
+        recent = sorted(entry.period for entry in self._entries[max(count - _RECENT, 0) : count])
+        return max(self._timeout, _PERIODS * recent[len(recent) // 2])
+
+    def silence(self, stamp: int) -> tuple[int, bool] | None:
+        """How old the last pose up to `stamp` is, and whether the next is overdue."""
+        if not (count := bisect_right(self.stamps, stamp)):
+            return None
+        age = stamp - self.stamps[count - 1]
+        return age, age > self._patience(count)
+
+    def leaps_at(self, stamp: int) -> bool:
+        """Whether the pose with this stamp is the first of one or more leaps."""
+        index = bisect_left(self.stamps, stamp)
+        return self._link(index) is Link.LEAP and self._link(index - 1) is not Link.LEAP
+
+    def link_after(self, start: int, limit: int) -> tuple[Link, int]:
+        """What follows `start`, and until when, but no further than `limit`."""
+        stamps = self.stamps
+        index = bisect_right(stamps, start)
+        link = self._link(index)
+        while index < len(stamps) and stamps[index] < limit:
+            if self._link(index + 1) is not link:
+                return link, stamps[index]
+            index += 1
+        return link, limit
+
+    def _link(self, index: int) -> Link:
+        return self._entries[index].link if 0 < index < len(self._entries) else Link.GAP
+
+    def increment(self, start: int, end: int) -> tuple[Array, int, int]:
+        """The motion along the body's axes at `start`, its run's first stamp, and its period."""
+        last = bisect_left(self.stamps, end)
+        before = self._pose_at(bisect_right(self.stamps, start), start)
+        after = self._pose_at(last, end)
+        back = before.rotation.T
+        travel = back @ (after.translation - before.translation)
+        entry = self._entries[last]
+        return np.concatenate([travel, so3.log(back @ after.rotation)]), entry.since, entry.period
+
+    def _pose_at(self, index: int, stamp: int) -> Transform:
+        """Within the step that leads to the pose with this index."""
+        entry = self._entries[index]
+        if stamp == self.stamps[index]:
+            return entry.pose
+        share = (self.stamps[index] - stamp) / entry.period
+        (position, rotation), before = entry.pose, self._entries[index - 1].pose.translation
+        return Transform(
+            position + share * (before - position), rotation @ so3.exp(-share * entry.turn)
+        )
+
+    def forget(self, horizon: int) -> None:
+        count = max(bisect_left(self.stamps, horizon) - _RECENT, 0)
+        del self.stamps[:count], self._entries[:count]
