@@ -1,7 +1,29 @@
 """Reading and writing bags, with no ROS installed."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import BagError
 from ._player import Player
-from ._reader import BagReader
-from ._replay import NothingFusedError, replay
+from ._records import Record, Topic
 from ._staging import staged
-from ._writer import BagWriter
+from ._transforms import transform_topics
+
+if TYPE_CHECKING:
+    from ._reader import BagReader
+    from ._replay import NothingFusedError, replay
+    from ._writer import BagWriter
+
+# These load at their first use, since they need rosbags, which a ROS installation lacks.
+_MODULES = {
+    'BagReader': '._reader',
+    'BagWriter': '._writer',
+    'NothingFusedError': '._replay',
+    'replay': '._replay',
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
+    return getattr(import_module(_MODULES[name], __name__), name)

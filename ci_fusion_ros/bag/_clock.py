@@ -13,7 +13,7 @@ from statistics import median_low
 from ..adapters import nanoseconds, stamp_of
 from ..config import Config
 from ..geometry import SECOND
-from ._reader import Record
+from ._records import Record
 
 BAG_TIME, STAMPS, CLOCK_TOPIC = 'bag time', 'stamps', '/clock'
 

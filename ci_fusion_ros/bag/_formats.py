@@ -1,15 +1,24 @@
 """Opens one file of a bag in the format that its first bytes name, whatever its suffix."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from . import _mcap, _ros1, _sqlite
 from ._compression import ZSTD_MAGIC, unpack_zstd_file
-from ._storage import Storage
+from ._database import with_journal_applied
+from ._indexed import IndexedMcap, IndexedRos1, IndexedSqlite, IndexedStorage
+from ._storage import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC, Report, Storage
+from .salvage import salvage_mcap, salvage_ros1, salvage_sqlite
+
+_FORMATS: dict[bytes, tuple[type[IndexedStorage], Callable[[Path, Report], Storage]]] = {
+    MCAP_MAGIC: (IndexedMcap, salvage_mcap),
+    ROS1_MAGIC: (IndexedRos1, salvage_ros1),
+    SQLITE_MAGIC: (IndexedSqlite, salvage_sqlite),
+}
 
 
-def open_storage(path: Path, spare: Callable[[], Path], report: Callable[[str], None]) -> Storage:
-    """Surveys the file. `spare` gives a temporary path for a copy, should reading need one."""
+def open_storage(path: Path, spare: Callable[[], Path], report: Report) -> Storage:
+    """`spare` gives a temporary path for a copy, should reading need one."""
     magic = _first_bytes(path)
     if magic.startswith(ZSTD_MAGIC):
         packed, path = path, spare()
@@ -19,12 +28,14 @@ def open_storage(path: Path, spare: Callable[[], Path], report: Callable[[str], 
             report('is cut off or damaged; it was decompressed as far as it goes')
         magic = _first_bytes(path)
 
-    if magic.startswith(_mcap.MAGIC):
-        return _mcap.McapStorage(path, report).survey()
-    if magic.startswith(_ros1.MAGIC):
-        return _ros1.Ros1Storage(path, report).survey()
-    if magic.startswith(_sqlite.MAGIC):
-        return _sqlite.open_sqlite(path, spare, report)
+    if magic.startswith(SQLITE_MAGIC):
+        path = with_journal_applied(path, spare)
+    for start, (indexed, salvage) in _FORMATS.items():
+        if magic.startswith(start):
+            try:
+                return indexed(path, report, partial(salvage, path, report))
+            except Exception:  # rosbags refuses a file with many kinds of exception.
+                return salvage(path, report)
     raise ValueError('it is not an MCAP, SQLite or ROS 1 bag file' if magic else 'it is empty')
 
 

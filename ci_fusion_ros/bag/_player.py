@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
@@ -12,9 +13,12 @@ from ..engine import Output
 from ..geometry import SECOND
 from ._clock import CLOCK_TOPIC, ReplayClock
 from ._errors import BagError
-from ._reader import BagReader, Record
+from ._records import Record
+from ._transforms import transform_topics
 
-_TF, _TF_STATIC = '/tf', '/tf_static'
+if TYPE_CHECKING:
+    from ._reader import BagReader
+
 #: Of a gap in the recording, only this many seconds at its end are filled with outputs.
 _LONGEST_FILL = 60.0
 
@@ -30,7 +34,7 @@ class Player:
 
     def __init__(
         self,
-        reader: BagReader,
+        reader: 'BagReader',
         config: Config,
         *,
         node: str | None = None,
@@ -53,13 +57,10 @@ class Player:
         if not self._inputs:
             raise BagError(f'the bag has nothing to fuse: {"; ".join(self.remarks)}')
         self._start_topic = self.resolve('initialpose')
-        kinds = {
-            self._start_topic: POSE_TYPE,
-            CLOCK_TOPIC: 'Clock',
-            _TF: 'Message',
-            _TF_STATIC: 'Message',
-        }
-        self._topics = {*self._inputs, *extra} | {
+        #: The topics that carry the robot's transforms, and whether each is the static one.
+        self.transform_topics = transform_topics(reader.topics, self._node, self._inputs)
+        kinds = {self._start_topic: POSE_TYPE, CLOCK_TOPIC: 'Clock'}
+        self._topics = {*self._inputs, *self.transform_topics, *extra} | {
             name
             for name, topic in reader.topics.items()
             if name in kinds and topic.type.endswith(kinds[name]) and not topic.problem
@@ -117,8 +118,9 @@ class Player:
 
     def _read(self, progress: bool) -> Iterator[Record]:
         reader, (start, end) = self._reader, self._window
-        if start is not None and _TF_STATIC in self._topics:
-            for record in reader.messages([_TF_STATIC], None, start - 1):
+        if start is not None:
+            static = [topic for topic, is_static in self.transform_topics.items() if is_static]
+            for record in reader.messages(static, None, start - 1):
                 yield record._replace(time=start)
         first = shown = start or reader.start
         with tqdm(
@@ -139,8 +141,8 @@ class Player:
         topic, _, message = record
         for name in self._inputs.get(topic, ()):
             outputs += pipeline.receive(name, message)
-        if topic in (_TF, _TF_STATIC) and message is not None:
-            outputs += pipeline.receive_transforms(message, static=topic == _TF_STATIC)
+        if topic in self.transform_topics and message is not None:
+            outputs += pipeline.receive_transforms(message, static=self.transform_topics[topic])
         elif topic == self._start_topic and topic not in self._inputs:
             pipeline.start_from(message)
         return outputs

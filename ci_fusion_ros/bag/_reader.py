@@ -1,39 +1,19 @@
 """Reads any ROS 1 or ROS 2 bag as far as it can be read, and says what could not be."""
 
 import tempfile
-from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cache, partial
-from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ._decoding import Decoder, make_decoder, ros2_type_name
 from ._errors import BagError, cause_of
 from ._formats import open_storage
 from ._layout import METADATA, find_layout
-from ._storage import Storage
-
-
-@dataclass(frozen=True)
-class Topic:
-    """A recorded topic. `problem` says why its messages cannot be decoded, if they cannot."""
-
-    name: str
-    type: str
-    count: int
-    problem: str | None = None
-
-
-class Record(NamedTuple):
-    """A rosbags message, or None for one that cannot be decoded, and its bag time in ns."""
-
-    topic: str
-    time: int
-    message: Any
+from ._records import Record, Topic
+from ._storage import Storage, merged
 
 
 class _Stream(NamedTuple):
@@ -46,7 +26,7 @@ class _Stream(NamedTuple):
 
 
 _Encoded = tuple[int, tuple[str, Decoder], bytes]  # bag time, topic and its decoder, payload
-_time_of = itemgetter(0)
+_Route = dict[int, tuple[str, Decoder]]  # by channel
 
 
 class BagReader:
@@ -72,9 +52,9 @@ class BagReader:
             self._open_files()
             self._list_topics()
             self._cleanup = self._cleanup.pop_all()
-        blocks = [block for storage in self._storages for block in storage.blocks]
-        self.start = min((block.start for block in blocks), default=0)
-        self.end = max((block.end for block in blocks), default=0)
+        filled = [storage for storage in self._storages if storage.counts.total()]
+        self.start = min((storage.start for storage in filled), default=0)
+        self.end = max((storage.end for storage in filled), default=0)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -95,30 +75,25 @@ class BagReader:
             yield Record(topic, time, message)
 
     def _in_order(self, topics: Iterable[str], start: int, stop: int) -> Iterator[_Encoded]:
-        """Merges the blocks of all files, holding only those that overlap in time."""
-        routes: dict[Storage, dict[int, tuple[str, Decoder]]] = defaultdict(dict)
+        routes: dict[Storage, _Route] = defaultdict(dict)
         for topic in map(_topic_name, topics):
             for stream in self._streams.get(topic, ()):
-                routes[stream.storage][stream.channel] = topic, stream.decoder
-        blocks = [
-            (block, storage)
+                if stream.storage.counts[stream.channel]:
+                    routes[stream.storage][stream.channel] = topic, stream.decoder
+
+        def read(storage: Storage, route: _Route) -> Iterator[_Encoded]:
+            window = max(start, storage.start), min(stop, storage.end)
+            try:
+                for time, channel, payload in storage.messages(route, *window):
+                    yield time, route[channel], payload
+            except Exception as error:  # One bad file must not cost the others.
+                storage.report(f'was read only in part ({cause_of(error)})')
+
+        return merged(
+            (storage.start, read(storage, routes[storage]))
             for storage in self._storages
-            for block in storage.blocks
-            if block.start <= stop and start <= block.end and block.counts.keys() & routes[storage]
-        ]
-        held: list[_Encoded] = []
-        for block, storage in sorted(blocks, key=lambda pair: pair[0].start):
-            due = bisect_right(held, block.start, key=_time_of)
-            yield from held[:due]
-            del held[:due]
-            route = routes[storage]
-            held += [
-                (time, route[channel], payload)
-                for time, channel, payload in storage.read(block, route)
-                if start <= time <= stop
-            ]
-            held.sort(key=_time_of)
-        yield from held
+            if storage in routes and storage.start <= stop and start <= storage.end
+        )
 
     def _open_files(self) -> None:
         try:

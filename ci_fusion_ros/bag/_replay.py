@@ -34,6 +34,7 @@ def replay(
     out: Path | None = None,
     csv: Path | None = None,
     tum: Path | None = None,
+    storage: str = 'mcap',
     node: str | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -57,7 +58,8 @@ def replay(
             )
 
         folder = out and stage(out)
-        write_bag = folder and _bag_output(files.enter_context(BagWriter(folder)), pipeline, player)
+        writer = folder and files.enter_context(BagWriter(folder, storage))
+        write_bag = writer and _bag_output(writer, pipeline, player)
         exports = []
         for path, kind in ((csv, CsvExport), (tum, TumExport)):
             if path:
@@ -97,6 +99,9 @@ def _bag_output(
     sender = pipeline.engine.config.sender or player.resolve('~')
     messages = OutputMessages(pipeline, sender, writer.blank, lambda values: values)
     topics = {topic: player.resolve(topic) for topic in messages.topics}
+    if '/tf' in topics and player.transform_topics:
+        # Beside the transforms that it was computed from, which may be in the robot's namespace.
+        topics['/tf'] = next(iter(player.transform_topics)).removesuffix('_static')
     time = 0
 
     def write(output: Output, offset: int) -> None:

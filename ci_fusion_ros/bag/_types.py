@@ -1,7 +1,8 @@
 """The message types that are known without a bag's help: the standard ones and ours."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ._errors import BagError
 # rosbags describes a field as (kind, detail), nested for arrays.
 Field = tuple[Nodetype, Any]
 
-# Letters that `struct`, with "<" in front, and NumPy both understand.
+# NumPy's letters for the types of numbers.
 NUMBER_CODES = {
     'bool': '?',
     'byte': 'b',
@@ -74,6 +75,37 @@ def _zero(field: Field) -> Any:
     if code := number_code(element):
         return np.zeros(length, code)
     return [_zero(element) for _ in range(length)]
+
+
+def with_arrays(message: Any) -> Any:
+    """`message`, or a copy of it whose lists of numbers are the arrays that rosbags can encode."""
+    changes = {}
+    for name, convert in _converters(message.__msgtype__):
+        value = getattr(message, name)
+        if (converted := convert(value)) is not value:
+            changes[name] = converted
+    return replace(message, **changes) if changes else message
+
+
+@cache
+def _converters(type_name: str) -> list[tuple[str, Callable[[Any], Any]]]:
+    """For each field that has arrays of numbers somewhere inside it."""
+    converters: list[tuple[str, Callable[[Any], Any]]] = []
+    for name, (kind, detail) in fields_of(type_name):
+        if kind == Nodetype.NAME:
+            converters += [(name, with_arrays)] if _converters(detail) else []
+        elif kind != Nodetype.BASE:
+            element = detail[0]
+            if code := number_code(element):
+                converters.append((name, partial(_flat_array, code)))
+            elif element[0] == Nodetype.NAME and _converters(element[1]):
+                converters.append((name, lambda items: [with_arrays(item) for item in items]))
+    return converters
+
+
+def _flat_array(code: str, values: Any) -> Any:
+    array = np.ascontiguousarray(values, code)
+    return array if array.ndim == 1 else array.ravel()
 
 
 def number_code(field: Field) -> str | None:

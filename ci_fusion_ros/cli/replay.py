@@ -1,6 +1,7 @@
 """Fuse a bag offline into a ROS 2 bag, CSV or TUM. Needs no ROS."""
 
 import argparse
+import os
 from pathlib import Path
 
 from ._run import add_bag_options, add_overwrite_option
@@ -9,6 +10,12 @@ from ._run import add_bag_options, add_overwrite_option
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bag_options(parser)
     parser.add_argument('--out', type=Path, metavar='DIR', help='the ROS 2 bag to write')
+    parser.add_argument(
+        '--storage',
+        choices=['mcap', 'sqlite3'],
+        default='mcap',
+        help='the format of --out (default: mcap); a stock Humble opens only sqlite3',
+    )
     parser.add_argument(
         '--csv', type=Path, metavar='FILE', help='write mean, covariance and weights'
     )
@@ -28,6 +35,7 @@ def run(options: argparse.Namespace) -> None:
             options.bag,
             load_config(options.config, options.node),
             out=options.out,
+            storage=options.storage,
             csv=options.csv,
             tum=options.tum,
             node=options.node,
@@ -41,3 +49,5 @@ def run(options: argparse.Namespace) -> None:
         print(error.summary)
         raise
     print(f'{summary.estimates} estimates written to {", ".join(targets)}\n{summary}')
+    if options.out and options.storage == 'mcap' and os.environ.get('ROS_DISTRO') == 'humble':
+        print('Humble opens MCAP only with rosbag2_storage_mcap; otherwise add --storage sqlite3')

@@ -14,6 +14,7 @@ from rosbags.highlevel import AnyReader
 
 from ci_fusion_ros.bag._errors import BagError
 from ci_fusion_ros.bag._reader import BagReader, Topic
+from ci_fusion_ros.bag.salvage._blocks import BlockStorage
 from support import bag_files as bags
 from support.bag_files import KINDS, STRING, read_all, record
 
@@ -29,6 +30,30 @@ def test_shuffled_messages_come_in_time_order(tmp_path, kind):
         ]
         assert bag.topics == {name: Topic(name, STRING, 75) for name in ('/even', '/odd')}
         assert (bag.start, bag.end, bag.problems) == (100, 249, [])
+
+
+@pytest.mark.parametrize('kind', KINDS)
+def test_a_sound_file_needs_none_of_our_parsers(tmp_path, kind, monkeypatch):
+    monkeypatch.delattr(BlockStorage, 'survey')
+    file = record(tmp_path / 'bag', kind, range(300), size=8_000).rename(tmp_path / 'a?%41#')
+    assert [r.time for r in read_all(file)[0]] == list(range(300))
+
+
+@pytest.mark.parametrize('kind', ['mcap', 'sqlite', 'ros1'])
+@pytest.mark.parametrize('damaged', [False, True], ids=['sound', 'damaged'])
+def test_messages_of_one_time_come_once_and_as_written(tmp_path, kind, damaged):
+    """A simulated clock gives many messages one bag time, here across chunks and damage."""
+    numbers = random.Random(2).sample(range(900), 900)
+    file = record(tmp_path / 'bag', kind, numbers, size=3_000, time_of=lambda _: 7)
+    if damaged:
+        data = bytearray(file.read_bytes())
+        data[len(data) // 2 : len(data) // 2 + 9_000] = bytes(9_000)
+        file.write_bytes(data)
+    records, bag = read_all(file)
+    read = [int(r.message.data.split()[0]) for r in records if r.message]
+    assert read == [number for number in numbers if number in read]
+    assert (len(read) < 900, bool(bag.problems)) == (damaged, damaged)
+    assert (read[0], read[-1]) == (numbers[0], numbers[-1])
 
 
 @pytest.mark.parametrize('kind', ['mcap', 'sqlite', 'ros1'])

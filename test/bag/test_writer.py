@@ -10,7 +10,6 @@ pytest.importorskip('rosbags')
 
 from rosbags.highlevel import AnyReader
 
-from ci_fusion_ros.bag._encoding import make_encoder
 from ci_fusion_ros.bag._errors import BagError
 from ci_fusion_ros.bag._types import blank, fields_of, known_types, nested_types, number_code
 from ci_fusion_ros.bag._writer import BagWriter
@@ -42,20 +41,49 @@ def filled(type_name, numbers):
     return message
 
 
-def test_every_known_type_encodes_to_the_bytes_of_rosbags():
-    store, numbers = known_types(), itertools.count(step=7)
-    for name in store.types:
-        encode = make_encoder(name)
-        for message in (blank(name), *(filled(name, numbers) for _ in range(8))):
-            assert encode(message) == store.serialize_cdr(message, name), name
+def as_lists(message):
+    """A copy of `message` with lists in place of its arrays."""
+    if isinstance(message, np.ndarray):
+        return message.tolist()
+    if isinstance(message, list):
+        return [as_lists(item) for item in message]
+    if not dataclasses.is_dataclass(message):
+        return message
+    names = [name for name, _ in fields_of(message.__msgtype__)]
+    return type(message)(*(as_lists(getattr(message, name)) for name in names))
 
 
-def test_bag_opens_with_no_other_definitions(tmp_path):
+@pytest.mark.parametrize(
+    'name', [ESTIMATE, ODOMETRY, 'sensor_msgs/msg/PointCloud', 'sensor_msgs/msg/Joy']
+)
+def test_lists_are_written_as_arrays_are(tmp_path, name):
+    message = filled(name, itertools.count(2, step=3))
+    lists = as_lists(message)
     with BagWriter(tmp_path / 'out') as writer:
+        writer.write('/a', 1, lists)
+    assert repr(lists) == repr(as_lists(message))  # The caller's message is left as it was.
+    with AnyReader([tmp_path / 'out']) as reader:
+        assert [raw for *_, raw in reader.messages()] == [
+            known_types().serialize_cdr(message, name)
+        ]
+
+
+@pytest.mark.parametrize('storage', ['mcap', 'sqlite3'])
+def test_odd_characters_in_the_folder(tmp_path, storage):
+    folder = tmp_path / 'a b?c#d%41[é]'
+    with BagWriter(folder, storage) as writer:
+        writer.write('/a', 1, blank(ODOMETRY))
+    records, bag = read_all(folder)
+    assert (len(records), bag.problems, list(tmp_path.iterdir())) == (1, [], [folder])
+
+
+@pytest.mark.parametrize('storage', ['mcap', 'sqlite3'])
+def test_bag_opens_with_no_other_definitions(tmp_path, storage):
+    with BagWriter(tmp_path / 'out', storage) as writer:
         estimate = writer.blank(ESTIMATE)
         estimate.names = ['x', 'y']
         for time in (1, 2):
-            estimate.mean = [time, 0.5]
+            estimate.mean = np.array([time, 0.5], dtype=np.float32)
             estimate.covariance = np.array([[1.0, 2.0], [3.0, 4.0]]).T
             writer.write('/estimate', time, estimate)
         report = writer.blank('ci_fusion_ros/msg/FusionReport')
@@ -81,7 +109,7 @@ def test_real_rclpy_decodes_what_is_written():
     messages = pytest.importorskip('ci_fusion_ros.msg')
     ours = filled(ESTIMATE, itertools.count(2, step=3))
     theirs = serialization.deserialize_message(
-        bytes(make_encoder(ESTIMATE)(ours)), messages.Estimate
+        bytes(known_types().serialize_cdr(ours, ESTIMATE)), messages.Estimate
     )
     assert (theirs.names, list(theirs.h), theirs.sender) == (ours.names, [0, 1], ours.sender)
 
@@ -110,7 +138,7 @@ def test_refused_messages_leave_the_bag_sound(tmp_path):
         writer.write('/a', 1, good)
         for time, message, cause in [
             (-1, good, 'cannot hold the time'),
-            (2, short, '9 values in place of 36'),
+            (2, short, 'array length'),
             (2, textual, 'cannot write to /a'),
             (2, blank(ESTIMATE), 'a topic of its own'),
         ]:

@@ -26,7 +26,7 @@ def cdr(data):
     return bytes(TYPES.serialize_cdr(TYPES.types[STRING](data), STRING))
 
 
-def record(path, kind, times, size=0):
+def record(path, kind, times, size=0, time_of=int):
     """Records `text(time)` on `topic_at(time)`. Returns the bag's one storage file."""
     if kind in ('ros1', 'bz2', 'lz4'):
         path.mkdir()
@@ -50,7 +50,7 @@ def record(path, kind, times, size=0):
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, STRING, typestore=TYPES)
             message = TYPES.types[STRING](text(time, size))
-            writer.write(connections[topic], time, serialize(message, STRING))
+            writer.write(connections[topic], time_of(time), serialize(message, STRING))
     return next(file for file in path.iterdir() if file.name != 'metadata.yaml')
 
 

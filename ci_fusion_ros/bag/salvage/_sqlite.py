@@ -1,36 +1,36 @@
 """rosbag2's SQLite files, in every schema since 2018."""
 
-import shutil
-from collections.abc import Callable, Container, Iterator
-from contextlib import closing, suppress
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import apsw
 
+from .._database import connect
+from .._storage import Channel, RawMessage, Report, Storage
+from ._blocks import BLOCK_BYTES, Block, BlockStorage
 from ._sqlite_pages import Pages
-from ._storage import BLOCK_BYTES, Block, Channel, RawMessage, Storage
 
-MAGIC = b'SQLite format 3\0'
-
+#: Bytes that a row takes in memory besides its payload.
 _ROW_OVERHEAD_BYTES = 100
 
 
-def open_sqlite(path: Path, spare: Callable[[], Path], report: Callable[[str], None]) -> Storage:
-    path = _with_journal_applied(path, spare)
+def salvage_sqlite(path: Path, report: Report) -> Storage:
+    """By rows if the table of messages is whole, and else page by page."""
     try:
-        return _IntactStorage(path, report).survey()
+        return _RowStorage(path, report).survey()
     # A damaged page can also give NULL, or text, in place of a number.
     except (apsw.CorruptError, TypeError):
         report('is cut off or damaged; the messages on its intact pages were read')
-        return _DamagedStorage(path, report).survey()
+        return _PageStorage(path, report).survey()
 
 
-class _IntactStorage(Storage):
+class _RowStorage(BlockStorage):
     """A block is a range of rows, so neither a sort nor the index on time is needed."""
 
     def _find_blocks(self) -> Iterator[Block]:
-        with _connect(self.path) as database:
+        with connect(self.path) as database:
             self.channels = _channels(database)
             rows: Any = database.execute(
                 'SELECT id, topic_id, timestamp, length(data) FROM messages ORDER BY id'
@@ -49,7 +49,7 @@ class _IntactStorage(Storage):
 
     def _messages(self, block: Block, channels: Container[int] | None) -> Iterator[RawMessage]:
         wanted = ','.join(str(c) for c in block.counts if channels is None or c in channels)
-        with _connect(self.path) as database:
+        with connect(self.path) as database:
             yield from database.execute(
                 'SELECT timestamp, topic_id, data FROM messages NOT INDEXED '
                 f'WHERE id >= ? AND id < ? AND topic_id IN ({wanted}) ORDER BY id',
@@ -57,11 +57,11 @@ class _IntactStorage(Storage):
             )
 
 
-class _DamagedStorage(Storage):
+class _PageStorage(BlockStorage):
     """A block is a range of pages."""
 
     def _find_blocks(self) -> Iterator[Block]:
-        with _connect(self.path) as database:
+        with connect(self.path) as database:
             # Otherwise SQLite refuses a file that is shorter than its header says.
             database.execute('PRAGMA writable_schema=ON')
             self.channels = _channels(database)
@@ -80,12 +80,6 @@ class _DamagedStorage(Storage):
                         yield message
 
 
-def _connect(path: Path) -> closing[apsw.Connection]:
-    # Immutable: no lock, and no -shm or -wal file in the user's folder.
-    flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_URI
-    return closing(apsw.Connection(f'{path.resolve().as_uri()}?immutable=1', flags=flags))
-
-
 def _channels(database: apsw.Connection) -> dict[int, Channel]:
     definitions = {}
     # Humble and older have no such table, and the standard types stand in for a damaged one.
@@ -98,20 +92,3 @@ def _channels(database: apsw.Connection) -> dict[int, Channel]:
         key: Channel(str(topic), str(name), str(encoding), *definitions.get(name, ('', '')))
         for key, topic, name, encoding in rows
     }
-
-
-def _with_journal_applied(path: Path, spare: Callable[[], Path]) -> Path:
-    """`path`, or a `spare` copy of it that includes what an interrupted recorder left beside it.
-
-    SQLite cannot read a journal without writing, and the recording must stay as it is.
-    """
-    journals = {suffix: Path(f'{path.resolve()}{suffix}') for suffix in ('-wal', '-journal')}
-    journals = {s: file for s, file in journals.items() if file.is_file() and file.stat().st_size}
-    if not journals:
-        return path
-    copy = shutil.copyfile(path, spare())
-    for suffix, file in journals.items():
-        shutil.copyfile(file, f'{copy}{suffix}')
-    with closing(apsw.Connection(str(copy))) as database, suppress(apsw.CorruptError):
-        database.execute('PRAGMA journal_mode=DELETE').fetchall()
-    return copy

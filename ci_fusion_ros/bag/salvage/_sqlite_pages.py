@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
-from ._storage import RawMessage
+from .._storage import RawMessage
 
 _TABLE_LEAF = b'\x0d'
 # By serial type. 8 and 9 stand for the values 0 and 1, and even types from 12 on are blobs.

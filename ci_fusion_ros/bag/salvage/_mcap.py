@@ -1,16 +1,15 @@
 """MCAP files, as specified at https://mcap.dev/spec."""
 
 import struct
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 from zlib import crc32
 
-from ._compression import decompress
-from ._storage import BLOCK_BYTES, SALVAGE_BYTES, Block, Channel, RawMessage, Storage
-
-MAGIC = b'\x89MCAP0\r\n'
+from .._compression import decompress
+from .._storage import MCAP_MAGIC, Channel, RawMessage, Report, Storage
+from ._blocks import BLOCK_BYTES, SALVAGE_BYTES, Block, BlockStorage
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
 _RECORD = struct.Struct('<BQ')  # opcode, length of the content
@@ -20,10 +19,14 @@ _INDEX_HEAD = struct.Struct('<HI')  # channel, length of the entries
 _INDEX_ENTRY_BYTES = 16
 
 
-class McapStorage(Storage):
+def salvage_mcap(path: Path, report: Report) -> Storage:
+    return _McapStorage(path, report).survey()
+
+
+class _McapStorage(BlockStorage):
     """A block is a chunk, or a run of messages outside any chunk."""
 
-    def __init__(self, path: Path, report: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, report: Report) -> None:
         super().__init__(path, report)
         self._schemas = {0: ['', '', '']}  # 0 stands for "no schema"
         self._awaiting_schema: dict[int, tuple[int, str, str]] = {}
@@ -95,7 +98,7 @@ class McapStorage(Storage):
 
 def _records(file: BinaryIO, file_size: int) -> Iterator[tuple[int, int, int]]:
     """Yields the opcode, offset and size of each outer record, with `file` at its content."""
-    offset = len(MAGIC)
+    offset = len(MCAP_MAGIC)
     while offset + _RECORD.size <= file_size:
         file.seek(offset)
         opcode, length = _RECORD.unpack(file.read(_RECORD.size))

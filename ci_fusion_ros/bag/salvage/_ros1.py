@@ -3,14 +3,14 @@
 import struct
 from collections.abc import Container, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from ._compression import decompress
-from ._storage import SALVAGE_BYTES, Block, Channel, RawMessage, Storage
-
-MAGIC = b'#ROSBAG V2.0\n'
+from .._compression import decompress
+from .._storage import ROS1_MAGIC, Channel, RawMessage, Report, Storage
+from ._blocks import SALVAGE_BYTES, Block, BlockStorage
 
 _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = (bytes([op]) for op in range(3, 8))
 _UINT32 = struct.Struct('<I')
@@ -22,7 +22,11 @@ _TIME_FIELD = _UINT32.pack(13) + b'time='
 _Fields = dict[bytes, bytes]
 
 
-class Ros1Storage(Storage):
+def salvage_ros1(path: Path, report: Report) -> Storage:
+    return _Ros1Storage(path, report).survey()
+
+
+class _Ros1Storage(BlockStorage):
     """A block is a chunk."""
 
     def _find_blocks(self) -> Iterator[Block]:
@@ -88,7 +92,7 @@ class Ros1Storage(Storage):
 
 def _records(file: BinaryIO, file_size: int) -> Iterator[tuple[_Fields, int, int, int]]:
     """Yields each outer record's header, offset, size and content length, with `file` there."""
-    offset = len(MAGIC)
+    offset = len(ROS1_MAGIC)
     while offset < file_size:
         file.seek(offset)
         (header_length,) = _UINT32.unpack(file.read(4))

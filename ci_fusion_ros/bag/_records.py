@@ -1,0 +1,22 @@
+"""What a bag holds."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A recorded topic. `problem` says why its messages cannot be decoded, if they cannot."""
+
+    name: str
+    type: str
+    count: int
+    problem: str | None = None
+
+
+class Record(NamedTuple):
+    """A rosbags message, or None for one that cannot be decoded, and its bag time in ns."""
+
+    topic: str
+    time: int
+    message: Any
