@@ -1,6 +1,5 @@
-"""Synthetic rovers beside a textbook EKF: `python -m benchmarks.rovers [ROVER ...]`."""
+"""Synthetic rovers beside a textbook EKF."""
 
-import argparse
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -8,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.tables import Row, chooser, print_table
 from ci_fusion_ros.config import Config, read_parameters
 from support.world.rovers import ROVERS, SETTLED
-from support.world.scores import Score, Track
+from support.world.scores import Score, Track, pooled
 from support.world.textbook import extended_kalman_filter
 from support.world.trial import Trial, draft, shipped, write_bag
 
@@ -24,15 +23,7 @@ POSITION_RATIO, OUTAGE_RATIO, HEADING_RATIO = 1.1, 0.3, 1.25
 HEADER = (
     'Rover', 'File', 'RMSE, m', 'Claimed', "EKF's", 'Ratio', 'Heading RMSE, deg', 'Claimed',
     "EKF's", 'Ratio', 'Largest sigma', 'Inside 95%', "EKF's", 'Ratios to an EKF with its noise',
-    'Target',
 )  # fmt: skip
-
-
-def pooled(scores: Sequence[Score]) -> Score:
-    """Of runs of equal length."""
-    table = np.array(scores)
-    rms = np.sqrt(np.mean(table[:, :4] ** 2, axis=0))
-    return Score(*rms, table[:, 4].max(), *table[:, 5:].mean(axis=0))
 
 
 def _config(file: str, streams: list) -> Config:
@@ -64,9 +55,7 @@ def compare(rover: str, file: str, seed: int) -> tuple[Score, Score, Score]:
     return ours, peer(REFERENCE_NOISE), peer([own.get(name, 0.0) for name in ('x', 'y', 'yaw')])
 
 
-def rows(
-    rovers: Sequence[str] = tuple(ROVERS), files: Sequence[str] = FILES, seeds: int = 4
-) -> Iterator[tuple[tuple[str, ...], bool]]:
+def rows(rovers: Sequence[str], files: Sequence[str], seeds: int) -> Iterator[Row]:
     """The cells under HEADER, and whether the targets are met."""
     for rover in rovers:
         for file in files:
@@ -93,14 +82,11 @@ def rows(
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog='python -m benchmarks.rovers', description=__doc__)
-    parser.add_argument('rovers', nargs='*', metavar='ROVER', help=f'of {", ".join(ROVERS)}')
+    parser = chooser('rovers', __doc__, ROVERS)
     parser.add_argument('--file', action='append', help='shipped, draft or a path; may be repeated')
     parser.add_argument('--seeds', type=int, default=4, help='runs of each rover')
     options = parser.parse_args()
-    if unknown := set(options.rovers) - set(ROVERS):
-        parser.error(f'there is no rover {", ".join(unknown)}')
-    table = rows(options.rovers or tuple(ROVERS), options.file or FILES, options.seeds)
+    table = rows(options.names or tuple(ROVERS), options.file or FILES, options.seeds)
     return 1 if print_table(HEADER, table) else 0
 
 

@@ -18,19 +18,20 @@ def _earth_centred(latitude, longitude, altitude):
     return np.array([across * np.cos(longitude), across * np.sin(longitude), along])
 
 
-def _local_axes():
-    latitude, longitude = np.radians(ORIGIN[:2])
+def _local_axes(origin):
+    latitude, longitude = np.radians(origin[:2])
     east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
     up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
     return np.array([east, np.cross(up, east), up])
 
 
-def to_local(latitude, longitude, altitude):
-    return _local_axes() @ (_earth_centred(latitude, longitude, altitude) - _earth_centred(*ORIGIN))
+def to_local(latitude, longitude, altitude, origin=ORIGIN):
+    offset = _earth_centred(latitude, longitude, altitude) - _earth_centred(*origin)
+    return _local_axes(origin) @ offset
 
 
 def to_geodetic(places):
-    x, y, z = (places @ _local_axes() + _earth_centred(*ORIGIN)).T
+    x, y, z = (places @ _local_axes(ORIGIN) + _earth_centred(*ORIGIN)).T
     across, latitude = np.hypot(x, y), np.radians(ORIGIN[0])
     for _ in range(6):  # Each pass gains over two digits.
         radius = _normal_radius(latitude)

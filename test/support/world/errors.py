@@ -12,8 +12,8 @@ def white(random):
 
 
 def biased(random):
-    """One draw for the whole run."""
-    return lambda times, axes: np.tile(random.standard_normal(axes), (len(times), 1))
+    """One sigma up or down for the whole run, so that every run is as hard as the average."""
+    return lambda times, axes: np.tile(random.choice([-1.0, 1.0], axes), (len(times), 1))
 
 
 def drifting(random, time_constant):
@@ -34,3 +34,17 @@ def mixed(*parts):
     """The sum of (standard deviation, errors) pairs, scaled to unit variance."""
     total = np.sqrt(sum(deviation**2 for deviation, _ in parts))
     return lambda times, axes: sum(size * each(times, axes) for size, each in parts) / total
+
+
+KINDS = ('white', 'drifting', 'biased', 'shared')
+
+
+def of_kind(kind, random):
+    """Errors for all sensors of a robot. Under 'shared' they all have the very same one."""
+    if kind == 'drifting':
+        return lambda times, axes: drifting(random, 10.0)(times, axes)
+    return (
+        drifting(random, 2.0)
+        if kind == 'shared'
+        else {'white': white, 'biased': biased}[kind](random)
+    )

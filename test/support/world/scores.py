@@ -21,6 +21,13 @@ class Score(NamedTuple):
     nees: float  # For each degree of freedom.
 
 
+def pooled(scores):
+    """Of runs of equal length."""
+    table = np.array(scores)
+    rms = np.sqrt(np.mean(table[:, :4] ** 2, axis=0))
+    return Score(*rms, table[:, 4].max(), *table[:, 5:].mean(axis=0))
+
+
 class Track(NamedTuple):
     names: tuple
     times: np.ndarray

@@ -79,3 +79,15 @@ def localizer(truth, errors, deviations, topic, *, rate=5, kind=messages.POSE, t
         values['twist'] = truth.at(times, TWIST) + twist * noise[:, 6:]
         variances['twist'] = _claimed(twist)
     return Stream(topic, kind, times, times, values, variances)
+
+
+def estimator(truth, errors, deviations, topic, *, rate=2, h=None, sender=''):
+    """Estimate messages of the components that `deviations` names, or of `h` times them."""
+    times, names = sample_times(truth, rate, 0.03), tuple(deviations)
+    mean, sizes = truth.at(times, names), np.array(list(deviations.values()))
+    if h is not None:
+        mean, names = mean @ np.transpose(h), ()
+    values, variances = {'mean': mean + sizes * errors(times, len(sizes))}, {'mean': sizes**2}
+    return Stream(
+        topic, messages.ESTIMATE, times, times, values, variances, names=names, sender=sender
+    )

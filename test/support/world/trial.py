@@ -1,7 +1,10 @@
 """Runs the product on simulated streams. No other module of the simulator imports it."""
 
 import contextlib
+import gc
 import io
+import sys
+import types
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +38,9 @@ class Trial:
         for name, settings in inputs_of(config).items():
             self._inputs['/' + settings.topic.lstrip('/')].append(name)
 
+    def inputs_on(self, topic):
+        return self._inputs[topic]
+
     def run(self, streams):
         for delivery in deliveries(streams):
             self.deliver(*delivery)
@@ -45,7 +51,7 @@ class Trial:
         outputs = pipeline.advance(now)
         if topic == TF_STATIC:
             outputs += pipeline.receive_transforms(message, static=True)
-        for name in self._inputs[topic]:
+        for name in self.inputs_on(topic):
             outputs += pipeline.receive(name, message)
         for self.last in outputs:
             if self.last.mean is not None:
@@ -69,6 +75,20 @@ class Trial:
             means = means + [origin.get(name, 0.0) for name in names]
         covariances = np.reshape(covariances, (size, len(names), len(names)))
         return Track(names, (np.array(stamps, dtype=np.int64) - EPOCH) / 1e9, means, covariances)
+
+
+def footprint(root):
+    """The bytes of all data that can be reached from an object."""
+    seen, pending, total = set(), [root], 0
+    while pending:
+        each = pending.pop()
+        if id(each) not in seen and not isinstance(
+            each, type | types.ModuleType | types.FunctionType
+        ):
+            seen.add(id(each))
+            total += sys.getsizeof(each)
+            pending += [each.base] if isinstance(each, np.ndarray) else gc.get_referents(each)
+    return total
 
 
 def shipped(name, **overrides):

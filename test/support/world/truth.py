@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 #: Seconds. Interpolating over one step is wrong by 3 µm at 1 m/s².
@@ -86,3 +87,15 @@ def fly(seconds, speed, random, legs=None):
         ]
     )
     return Truth(times, dict(zip(POSE + TWIST, values.T, strict=True)))
+
+
+def trolley(seconds, random):
+    """The crane of generic.yaml: a speed and a swing that are damped, and kicked at random."""
+    times = grid(seconds)
+    speed, swing = (
+        lfilter(
+            [np.sqrt(noise * STEP)], [1, damping * STEP - 1], random.standard_normal(len(times))
+        )
+        for damping, noise in ((0.1, 0.05), (0.5, 0.001))
+    )
+    return Truth(times, {'position': integral(speed, times), 'speed': speed, 'swing': swing})

@@ -1,0 +1,108 @@
+"""Real cars and UWB runs, from the unedited draft of `ci-fusion init`, against their best source.
+
+Only x and y are scored. The bags are read, and the errors computed, without the package's help.
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.tables import DATA, Row, chooser, print_table
+from ci_fusion_ros.bag import replay
+from ci_fusion_ros.config import read_parameters
+from support.recordings import read_with_rosbags
+from support.world import earth
+from support.world.scores import Score, Track
+from support.world.trial import draft
+from support.world.truth import Truth
+
+_TRUTH = '/ground_truth'
+
+
+class Group(NamedTuple):
+    """Recordings with their datums; the seconds left out at the start; the largest RMSE ratio."""
+
+    datums: dict[str, tuple[float, ...]]
+    settling: float
+    ratio: float
+
+
+GROUPS = {
+    'cars': Group(
+        {'dgps': (49.0, 3.0, 0.0), 'comma': (37.7209977, -122.4723053, 33.37)}, 20.0, 1.1
+    ),
+    'uwb': Group(dict.fromkeys(('LOS_A1', 'LOS_A2', 'NLOS_B3', 'NLOS_B4'), ()), 0.0, 1.0),
+}
+HEADER = ('Recording', 'RMSE, m', 'Claimed', 'Best source', 'Its RMSE', 'Ratio', 'Inside 95%')
+
+
+def _places(messages: list, datum: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    times = np.array([each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in messages])
+    if hasattr(messages[0], 'latitude'):
+        places = [earth.to_local(x.latitude, x.longitude, x.altitude, datum)[:2] for x in messages]
+    else:
+        poses = [getattr(each.pose, 'pose', each.pose) for each in messages]
+        places = [(pose.position.x, pose.position.y) for pose in poses]
+    return times, np.array(places)
+
+
+def _fused(bag: Path, datum: tuple[float, ...]) -> Track:
+    with tempfile.TemporaryDirectory() as folder:
+        file, csv = draft(bag, Path(folder, 'draft.yaml')), Path(folder, 'fused.csv')
+        replay(bag, read_parameters(file).build({'datum': list(datum)} if datum else {}), csv=csv)
+        table = np.genfromtxt(csv, delimiter=',', names=True)
+    means, entries = (
+        np.column_stack([table[name] for name in names])
+        for names in (('x', 'y'), ('cov_x_x', 'cov_x_y', 'cov_x_y', 'cov_y_y'))
+    )
+    return Track(('x', 'y'), table['stamp'], means, entries.reshape(-1, 2, 2))
+
+
+def compare(bag: Path, datum: tuple[float, ...], settling: float) -> tuple[Score, str, float]:
+    """Our score, and the topic and RMSE of the best receiver or position estimator."""
+    topics = read_with_rosbags(bag)
+    times, places = _places(topics.pop(_TRUTH), datum)
+    truth, span = (
+        Truth(times, dict(zip('xy', places.T, strict=True))),
+        (times[0] + settling, times[-1]),
+    )
+    sources = {}
+    for topic, messages in topics.items():
+        if messages[0].__msgtype__.endswith(('NavSatFix', 'PoseStamped')):
+            unit = np.broadcast_to(np.eye(2), (len(messages), 2, 2))
+            track = Track(('x', 'y'), *_places(messages, datum), unit)
+            sources[topic] = track.between(*span).score(truth).position
+    best = min(sources, key=sources.__getitem__)
+    return _fused(bag, datum).between(*span).score(truth), best, sources[best]
+
+
+def rows(names: Sequence[str], data: Path) -> Iterator[Row]:
+    for name in names:
+        group, ratios = GROUPS[name], []
+        for run, datum in group.datums.items():
+            ours, best, rmse = compare(data / 'recordings' / name / run, datum, group.settling)
+            ratios.append(ours.position / rmse)
+            cells = f'{ours.position:.2f}', f'{ours.claimed:.2f}', best, f'{rmse:.2f}'
+            # The UWB runs have one target for the ratio between them.
+            met = ours.inside >= 0.9 and (name == 'uwb' or ratios[-1] <= group.ratio)
+            yield (f'{name}/{run}', *cells, f'{ratios[-1]:.2f}', f'{ours.inside:.1%}'), met
+        if name == 'uwb':
+            mean = float(np.exp(np.mean(np.log(ratios))))
+            yield ('uwb, geometric mean', '', '', '', '', f'{mean:.2f}', ''), mean <= group.ratio
+
+
+def main() -> int:
+    parser = chooser('recordings', __doc__, GROUPS)
+    parser.add_argument('--data', type=Path, default=DATA, help='the folder that holds recordings/')
+    options = parser.parse_args()
+    if not (options.data / 'recordings').is_dir():
+        parser.error(f'{options.data} holds no recordings; give --data')
+    return 1 if print_table(HEADER, rows(options.names or tuple(GROUPS), options.data)) else 0
+
+
+if __name__ == '__main__':
+    sys.exit(main())

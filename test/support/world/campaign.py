@@ -1,0 +1,72 @@
+"""One fault in one input of a shipped configuration, and whether it passes in silence."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from support.world import scenes
+from support.world.faults import FAULTS
+from support.world.trial import Trial, shipped
+
+#: Seconds: when the fault begins, and when the run ends.
+ONSET, END = 20.0, 45.0
+#: An error beyond this many of its published sigmas is not covered.
+SIGMAS = 5.0
+#: Seconds that the diagnostics, which come once a second, may lag behind an error.
+_GRACE = 2.0
+
+
+class Outcome(NamedTuple):
+    """Errors are those of the worst component, in its published sigmas."""
+
+    final: float
+    worst: float
+    #: The worst error that no alarm came before, or soon after.
+    unannounced: float
+    #: The inputs, and 'fusion', with an alarm that the same run without the fault does not have.
+    blamed: frozenset
+    is_named: bool
+
+    @property
+    def ends_silent(self):
+        return self.final > SIGMAS and not self.blamed
+
+
+def inputs(name):
+    """A label for each stream of a configuration's scene."""
+    return [each.topic + each.sender for each in _honest(name, 0)[0].streams]
+
+
+def _alarms(trial):
+    return [each for each in trial.alarms if each.time >= ONSET]
+
+
+def _kind(alarm):
+    return alarm.name, alarm.message.partition(':')[0]
+
+
+@cache
+def _honest(name, seed):
+    scene = scenes.simulate(name, 'white', seed, END, stops=False, outages=False)
+    trial = Trial(shipped(name, rate=2.0)).run(scene.streams)
+    return scene, set(map(_kind, _alarms(trial)))
+
+
+def inject(name, label, fault, size=1.0, seed=0):
+    scene, usual = _honest(name, seed)
+    streams, index = scene.streams, inputs(name).index(label)
+    streams[index] = FAULTS[fault](streams[index], ONSET, size)
+    trial = Trial(shipped(name, rate=2.0)).run(streams)
+    alarms = [each for each in _alarms(trial) if _kind(each) not in usual]
+    track, blamed = trial.track.between(ONSET), frozenset(each.name for each in alarms)
+    sigmas = np.sqrt(np.einsum('nii->ni', track.covariances))
+    off = np.max(np.abs(track.errors(scene.truth)) / sigmas, axis=1)
+    before = track.times < (alarms[0].time if alarms else np.inf) - _GRACE
+    return Outcome(
+        float(off[-1]) if len(off) else 0.0,
+        float(off.max(initial=0.0)),
+        float(off[before].max(initial=0.0)),
+        blamed,
+        not blamed.isdisjoint(trial.inputs_on(streams[index].topic)),
+    )
