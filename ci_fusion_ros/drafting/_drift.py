@@ -11,8 +11,11 @@ from scipy.special import chdtri
 
 from ..geometry import Array
 
-#: Tracks are sampled this often (s), and compared over windows in which drift outgrows jitter (s).
-_STEP, _WINDOW = 0.1, 5.0
+#: Tracks are sampled this often (s).
+_STEP = 0.1
+#: They are compared over a window in which drift outgrows jitter, and over one in which drift
+#: that persists outgrows a random walk (s).
+_SHORT_WINDOW, _LONG_WINDOW = 5.0, 60.0
 #: A window counts if its metres and radians add up to this, and a pair if it has so many windows.
 _LEAST_TRAVEL, _LEAST_WINDOWS = 0.5, 20
 #: Errors that the sources share do not show in their difference. This factor on its variance
@@ -27,8 +30,8 @@ _UNKNOWN_NOISE = np.array([1e-2, 3e-4])
 _MOST_NOISE = 100 * _UNKNOWN_NOISE
 #: A source gets noise of its own if it is this many times further from the others, in variance.
 _WORSE = 10.0
-#: Persistent drift overtakes the random walk after this many metres.
-_CROSSOVER = 100.0
+#: Where no persistent drift shows, it is still taken to overtake the random walk after this (m).
+_CROSSOVER = 500.0
 #: The engine's own jitter variance (m^2, rad^2), which only a noisier source overrides.
 _USUAL_JITTER = 1e-4
 
@@ -54,21 +57,21 @@ def estimate_drift(tracks: Mapping[str, DriftTrack], spatial: bool) -> Drift:
     tracks = {name: _ordered(track) for name, track in tracks.items()}
     nearest: dict[str, Array] = {}
     for pair in combinations(tracks, 2):
-        noise = _disagreement(tracks[pair[0]], tracks[pair[1]], spatial)
-        if noise is not None and (noise < _MOST_NOISE).all():
-            nearest |= {name: np.minimum(nearest.get(name, np.inf), noise) for name in pair}
+        if (drift := _pair_drift(tracks[pair[0]], tracks[pair[1]], spatial)) is not None:
+            nearest |= {name: np.minimum(nearest.get(name, np.inf), drift) for name in pair}
     sources: dict[str, dict[str, list[float]]] = {name: {} for name in tracks}
     if nearest:
-        common = np.maximum(_SHARED * np.median(list(nearest.values()), axis=0), _LEAST_NOISE)
-        for name, noise in nearest.items():
-            if (_SHARED * noise > _WORSE * common).any():
-                sources[name] |= _noise_keys(np.maximum(_SHARED * noise, common))
+        common, persistent = np.median(list(nearest.values()), axis=0)
+        common = np.maximum(common, _LEAST_NOISE)
+        for name, (noise, _) in nearest.items():
+            if (noise > _WORSE * common).any():
+                sources[name] |= _noise_keys(np.maximum(noise, common))
         comment = (
-            f'From how far the sources part in {_WINDOW:g} s, with a margin for shared errors. '
-            'A larger error that all of them share cannot be seen: check with ground truth.'
+            'From how far the sources drift apart, with a margin for errors that they share. '
+            'A larger shared error cannot be seen this way: check with ground truth.'
         )
     else:
-        common = _UNKNOWN_NOISE
+        common, persistent = _UNKNOWN_NOISE, _UNKNOWN_NOISE / 100
         comment = (
             'A guess of 1 m in 100 m, since no two sources moved together and agreed. '
             'Fit it to ground truth with `ci-fusion tune`.'
@@ -76,8 +79,8 @@ def estimate_drift(tracks: Mapping[str, DriftTrack], spatial: bool) -> Drift:
     for name, track in tracks.items():
         if (jitter := _jitter(track)) > _USUAL_JITTER:
             sources[name]['variance'] = _rounded([jitter])
-    persistent = _rounded(np.sqrt(common / _CROSSOVER))
-    return Drift(_noise_keys(common) | {'persistent_drift': persistent}, sources, comment)
+    deviations = _rounded(np.sqrt(np.maximum(persistent, common / _CROSSOVER)))
+    return Drift(_noise_keys(common) | {'persistent_drift': deviations}, sources, comment)
 
 
 def _ordered(track: DriftTrack) -> DriftTrack:
@@ -88,8 +91,19 @@ def _ordered(track: DriftTrack) -> DriftTrack:
     return DriftTrack(*(each[rows] for each in track))
 
 
-def _disagreement(first: DriftTrack, second: DriftTrack, spatial: bool) -> Array | None:
-    """The variance that the difference gains on one axis, for each metre or radian."""
+def _pair_drift(first: DriftTrack, second: DriftTrack, spatial: bool) -> Array | None:
+    """The variance of position and of orientation for each metre, and for each metre squared."""
+    short = _disagreement(first, second, _SHORT_WINDOW, spatial)
+    if short is None or not (short[0] < _MOST_NOISE).all():
+        return None
+    noise, travel = _disagreement(first, second, _LONG_WINDOW, spatial) or short
+    return _SHARED * np.array([short[0], np.maximum(noise - short[0], 0.0) / travel])
+
+
+def _disagreement(
+    first: DriftTrack, second: DriftTrack, window: float, spatial: bool
+) -> tuple[Array, float] | None:
+    """The variance that the difference gains for each metre or radian, and a window's travel."""
     if min(len(first.times), len(second.times)) < 2:
         return None
     start, end = max(first.times[0], second.times[0]), min(first.times[-1], second.times[-1])
@@ -98,7 +112,7 @@ def _disagreement(first: DriftTrack, second: DriftTrack, spatial: bool) -> Array
     if count <= _LEAST_WINDOWS:
         return None
     times = np.linspace(start, end, count + 1)
-    lag = max(min(round(_WINDOW / (times[1] - times[0])), count // 2), 1)
+    lag = max(min(round(window / (times[1] - times[0])), count // 2), 1)
     (move, turn, travel), (other_move, other_turn, other_travel) = (
         _windows(track, times, lag) for track in (first, second)
     )
@@ -109,13 +123,12 @@ def _disagreement(first: DriftTrack, second: DriftTrack, spatial: bool) -> Array
     axes = ([0, 1, 2], [0, 1, 2]) if spatial else ([0, 1], [2])
     differences = move - other_move, (turn * other_turn.inv()).as_rotvec()
     # The median passes over resets and loop closures, which the vote deals with.
-    return np.array(
-        [
-            np.median(np.square(each[moving][:, used]).sum(axis=1) / travel[moving])
-            / chdtri(len(used), 0.5)
-            for each, used in zip(differences, axes, strict=True)
-        ]
-    )
+    variances = [
+        np.median(np.square(each[moving][:, used]).sum(axis=1) / travel[moving])
+        / chdtri(len(used), 0.5)
+        for each, used in zip(differences, axes, strict=True)
+    ]
+    return np.array(variances), float(np.median(travel[moving]))
 
 
 def _windows(track: DriftTrack, times: Array, lag: int) -> tuple[Array, Rotation, Array]:

@@ -10,7 +10,7 @@ from ._settings import Settings, lengths, pose_vector
 
 #: Differences between sources fade over these times (s). The short one exposes a sudden fault
 #: and forgives it quickly; the long one exposes a slow divergence.
-_MEMORIES = np.array([1.0, 10.0])
+MEMORIES = np.array([1.0, 10.0])
 #: Two sources that disagree must come within this share of the gate, so that votes do not flap.
 _HYSTERESIS = 0.5
 #: Seconds in which a new run reaches its full weight, while its scale and biases converge.
@@ -84,7 +84,7 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     if np.count_nonzero(present) < 2:
         return before
     seconds = (readings.end - readings.start) / SECOND
-    fading = np.exp(-seconds / _MEMORIES)[:, None, None]
+    fading = np.exp(-seconds / MEMORIES)[:, None, None]
     # The lower median, so that a source cannot widen its own gate by running away.
     travels = np.sort(lengths(increments[present]), axis=0)
     travel = travels[(len(travels) - 1) // 2]
@@ -147,15 +147,13 @@ def vote(
     best = np.flatnonzero(ranks == ranks.max())
     seconds = (end - start) / SECOND
     rates = lengths(readings.increments) / seconds
-    # In a tie, the fault is more likely with the source whose pace has changed more.
-    surprises = np.abs(rates[best] - before.pace / max(before.pace_evidence, 1e-9)).sum(axis=1)
-    leader = best[np.argmin(surprises)]
+    leader = best[0] if len(best) == 1 else _least_suspect(best, before, readings, rates)
     followed = groups[leader]
     rivals = groups[best].any(axis=0) & ~followed
     outvoted = present & ~followed & ~rivals
     pace, evidence = before.pace, before.pace_evidence
     if not rivals.any():
-        fading = float(np.exp(-seconds / _MEMORIES[1]))
+        fading = float(np.exp(-seconds / MEMORIES[1]))
         pace, evidence = fading * pace + seconds * rates[leader], fading * evidence + seconds
     return Verdict(
         followed,
@@ -168,14 +166,26 @@ def vote(
     )
 
 
+def _least_suspect(tied: Array, before: Verdict, readings: Readings, rates: Array) -> int:
+    """A fault is likelier where the pace has changed, in a new run, and where it was just now."""
+    pace = before.pace / max(before.pace_evidence, 1e-9)
+    doubts = before.excluded + 1 - _maturity(readings)
+    suspicion = np.abs(rates - pace).sum(axis=1) + doubts * pace.sum() / 2
+    return int(tied[np.argmin(suspicion[tied])])
+
+
+def _maturity(readings: Readings) -> Array:
+    ages = np.array([readings.end - since for since in readings.since]) / SECOND
+    return np.minimum(ages / _WARM_UP, 1.0) ** 2
+
+
 def weigh(settings: Settings, comparison: Comparison, followed: Array, readings: Readings) -> Array:
     """Each source's share of each axis; a column adds up to 1, or to 0 if nobody measures it.
 
     Dividing by the geometric mean of a source's squared distances from the others bounds the
     pull of one that strays, as a median does.
     """
-    ages = np.array([readings.end - since for since in readings.since]) / SECOND
-    trust = followed * np.minimum(ages / _WARM_UP, 1.0) ** 2
+    trust = followed * _maturity(readings)
     if np.count_nonzero(followed) > 2:
         known = (comparison.evidence > 0) & followed & followed[:, None]
         if known.any():

@@ -1,17 +1,25 @@
 """One stretch of the fused path: the weighted mean of the increments, and a bound on its error."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ....geometry import SECOND, Array
-from ._consensus import Comparison, Readings, Verdict, compare, vote, weigh
+from ._consensus import MEMORIES, Comparison, Readings, Verdict, compare, vote, weigh
 from ._relative_motion import RelativeMotion, correlated_sum, part_of
 from ._settings import Settings, lengths, pose_vector
 
 #: The twist that is held is a mean over this time (s), lest a fast source's jitter be held too.
 _TWIST_SMOOTHING = 0.05
 _DIAGONAL = np.arange(6)
+
+
+class Dispute(NamedTuple):
+    """How far each rival has lately moved from the fused path, and how much of that is covered."""
+
+    misses: Array
+    covered: Array
 
 
 class Segment(NamedTuple):
@@ -25,6 +33,7 @@ class Segment(NamedTuple):
     weights: Array
     comparison: Comparison
     verdict: Verdict
+    dispute: Dispute | None
     #: The last measured twist, and the seconds for which each of its axes has not been measured.
     twist: Array
     blind: Array
@@ -44,7 +53,8 @@ def unknown_segment(settings: Settings, start: int, end: int) -> Segment:
     errors[0, _DIAGONAL, _DIAGONAL] = settings.per_second * seconds
     errors[1, settings.axes, settings.axes] = (settings.unknown_twist[settings.axes] * seconds) ** 2
     motion = part_of(still, errors, 0.0, 1.0)
-    memory = Comparison.blank(count), Verdict.blank(count), still, still + settings.hold_time
+    blind = still + settings.hold_time
+    memory = Comparison.blank(count), Verdict.blank(count), None, still, blind
     return Segment(start, end, still, errors, motion, np.zeros((count, 6)), *memory)
 
 
@@ -66,15 +76,11 @@ def next_segment(settings: Settings, last: Segment, readings: Readings, leapt: b
         held, doubt = _extrapolate(settings, last, seconds, leapt)
         increment = increment + unmeasured * held
         errors[1] = correlated_sum(errors[1], np.diag(unmeasured * doubt**2))
-    for rival in np.flatnonzero(verdict.rivals):
-        miss = settings.measured[rival] * (readings.increments[rival] - increment)
-        errors[1] = correlated_sum(errors[1], np.outer(miss, miss))
-        if not last.verdict.excluded[rival] and verdict.followed.any():
-            # The dispute took time to show, and until now both sides have been followed.
-            for miss in comparison.differences[:, rival, verdict.followed].mean(axis=1):
-                errors[1] = correlated_sum(errors[1], np.outer(miss, miss))
+    dispute, doubt = _cover(settings, last, comparison, verdict, readings, increment)
+    if verdict.rivals.any():
+        errors[1] = correlated_sum(errors[1], np.diag(doubt**2))
     motion = part_of(increment, errors, 0.0, 1.0)
-    memory = comparison, verdict, twist, blind
+    memory = comparison, verdict, dispute, twist, blind
     return Segment(readings.start, readings.end, increment, errors, motion, weights, *memory)
 
 
@@ -109,3 +115,34 @@ def _extrapolate(
     dropped = seconds - (final - first)
     doubt = settings.unknown_twist * (doubted - dropped) + rates * dropped
     return last.twist * (final - first), doubt
+
+
+def _cover(
+    settings: Settings,
+    last: Segment,
+    comparison: Comparison,
+    verdict: Verdict,
+    readings: Readings,
+    increment: Array,
+) -> tuple[Dispute | None, Array]:
+    """The standard deviations to add so that the claimed error keeps up with the furthest rival.
+
+    Only a new largest miss adds any, or jitter would pile up as if it were divergence.
+    """
+    if not verdict.rivals.any():
+        return None, np.zeros(6)
+    seconds = (readings.end - readings.start) / SECOND
+    fading = math.exp(-seconds / MEMORIES[0])
+    misses, covered = last.dispute or Dispute(np.zeros_like(readings.increments), np.zeros(2))
+    steps = verdict.rivals[:, None] * settings.measured * (readings.increments - increment)
+    misses = fading * misses + steps
+    reach = np.maximum(lengths(misses).max(axis=0), fading * covered)
+    growth = reach - fading * covered
+    if verdict.followed.any() and not last.verdict.excluded[verdict.rivals].all():
+        # The dispute took time to show, and until now the path has run between the two sides.
+        apart = comparison.differences[:, verdict.rivals][:, :, verdict.followed]
+        growth += lengths(apart).max(axis=(0, 1, 2)) / 2
+    doubt = np.zeros(6)
+    doubt[settings.axes] = 1.0
+    doubt *= pose_vector(*growth / lengths(doubt))
+    return Dispute(misses, reach), doubt
