@@ -3,21 +3,23 @@
 from dataclasses import dataclass
 
 from . import _values as read
+from ._inertial_keys import InertialKeys
 from ._keys import declare, read_variances
 from ._names import ODOMETRY_TYPE
 from ._source_keys import InputConfig
 from ._values import Matrix, Vector
 
+_MODELS = ('static', 'odometry', 'increments', 'inertial', 'constant_velocity', 'linear')
+
 
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
-class MotionConfig(InputConfig):
+class MotionConfig(InputConfig, InertialKeys):
     """`motion`: how estimates are carried through time."""
 
-    model: str = declare(read.choice('static', 'odometry', 'constant_velocity', 'linear'), 'static',
-        'static, odometry, constant_velocity or linear.')
+    model: str = declare(read.choice(*_MODELS), 'static', f'One of {", ".join(_MODELS)}.')
     type: str = declare(read.message_type, ODOMETRY_TYPE,
-        'Odometry or TwistWithCovarianceStamped; PoseWithCovarianceStamped with input: pose.')
+        "The odometry model's message type: one with a twist, or with input: pose one with a pose.")
     input: str = declare(read.choice('twist', 'pose'), 'twist',
         'What the odometry model integrates: twist, or increments of the pose.')
     timeout: float = declare(read.number(1e-3, 1e6), 0.5,
@@ -31,6 +33,23 @@ class MotionConfig(InputConfig):
         'With input: pose, the position variance gained for each metre and for each radian.')
     rotation_noise: Vector = declare(read_variances, (0.001, 0.01),
         'With input: pose, the heading variance gained for each metre and for each radian.')
+    persistent_drift: Vector = declare(read_variances, (0.002, 0.0002),
+        'Under increments, the standard deviations of drift that keeps its direction: metres, and '
+        'radians, for each metre travelled.')
+    independent: float = declare(read.number(0.0, 1.0), 0.0,
+        "Share of a twist's covariance that is known to be white noise. The rest may persist from "
+        'sample to sample, as a bias does, and the published covariance allows for that.')
+    scale_variance: float = declare(read.number(0.0, 1.0), 0.0009,
+        'Of the wheel scale, which recursive mode estimates, at the start. 0 keeps it at 1.')
+    gyro_bias_variance: float | None = declare(read.number(0.0, 100.0), None,
+        "Of the turn rate's bias, which recursive mode estimates, at the start, in (rad/s)^2. 0 "
+        'keeps it at 0. Unset: 0.0001 with a twist, 0 with input: pose, 0.0025 under inertial.')
+    max_speed: float = declare(read.number(1e-3, 1e6), 70.0,
+        'Odometry that is faster, in m/s, is implausible and counts as unknown motion.')
+    max_acceleration: float = declare(read.number(1e-3, 1e9), 10.0,
+        'The same for its acceleration, in m/s^2.')
+    max_turn_rate: float = declare(read.number(1e-3, 1e6), 10.0,
+        'The same for its turn rate, in rad/s. The turn rate may change by twice this a second.')
     imu_topic: str = declare(read.topic, '',
         "An Imu topic whose turn rate replaces the twist's.")
     imu_variance: Vector = declare(read.numbers(read.positive), (),

@@ -3,19 +3,22 @@
 from . import _names as names
 from ._checks import check_length, check_matrix, check_variances, require
 from ._derived import motion_fields, odometry_axes
+from ._inertial_rules import check_inertial
 from ._schema import Config
 
 
 def check_motion(config: Config) -> None:
     motion, state = config.motion, config.state
-    moved: tuple[str, ...] = ()
+    moved = check_inertial(config)
     if motion.model == 'odometry':
         moved = _check_odometry(config)
-    for key in ('topic', 'imu_topic'):
+    elif motion.model == 'increments':
+        moved = _check_increments(config)
+    for key, readers in (('topic', ('odometry', 'inertial')), ('imu_topic', ('odometry',))):
         require(
-            motion.model == 'odometry' or not getattr(motion, key),
+            motion.model in readers or not getattr(motion, key),
             f'motion.{key}',
-            'only the odometry model reads a topic; set motion.model: odometry, or remove it',
+            f'this model does not read it; set motion.model: {" or ".join(readers)}, or remove it',
         )
     if motion.model == 'linear':
         require(motion.a, 'motion.a', 'is missing; give the matrix A of dx/dt = A x + b')
@@ -42,28 +45,49 @@ def check_motion(config: Config) -> None:
     )
 
 
-def _check_odometry(config: Config) -> tuple[str, ...]:
-    """Return the components whose uncertainty the odometry accounts for."""
-    motion, axes = config.motion, odometry_axes(config)
-    moved = tuple(axis[1:] for axis in axes)
-    require(motion.topic, 'motion.topic', 'is missing; name the odometry topic')
+def _check_dead_reckoning(config: Config) -> tuple[str, ...]:
+    """Return the pose components, all of which the state must have."""
+    moved = tuple(axis[1:] for axis in odometry_axes(config))
     require(
         set(moved) <= set(config.state),
         'state',
-        f'the odometry model moves {" ".join(moved)}; add them all',
+        f'the {config.motion.model} model moves {" ".join(moved)}; add them all',
     )
+    for key in ('translation_noise', 'rotation_noise'):
+        require(
+            len(getattr(config.motion, key)) == 2,
+            f'motion.{key}',
+            'give two values: for each metre and for each radian',
+        )
+    return moved
+
+
+def _check_increments(config: Config) -> tuple[str, ...]:
+    require(config.mode == 'recursive', 'mode', 'the increments model needs mode: recursive')
+    require(
+        any(source.drifting for source in config.sources.values()),
+        'sources',
+        'the increments model follows the drifting ones; set drifting: true on at least one',
+    )
+    require(
+        len(config.motion.persistent_drift) == 2,
+        'motion.persistent_drift',
+        'give two values: metres and radians for each metre',
+    )
+    return _check_dead_reckoning(config)
+
+
+def _check_odometry(config: Config) -> tuple[str, ...]:
+    """Return the components whose uncertainty the odometry accounts for."""
+    motion, axes = config.motion, odometry_axes(config)
+    require(motion.topic, 'motion.topic', 'is missing; name the odometry topic')
+    moved = _check_dead_reckoning(config)
     other = names.POSE_TYPE if motion.input == 'pose' else names.TWIST_TYPE
     require(
         motion.type in (names.ODOMETRY_TYPE, other),
         'motion.type',
         f'with input: {motion.input}, use {names.ODOMETRY_TYPE} or {other}',
     )
-    for key in ('translation_noise', 'rotation_noise'):
-        require(
-            len(getattr(motion, key)) == 2,
-            f'motion.{key}',
-            'give two values: for each metre and for each radian',
-        )
     if motion.input == 'pose':
         for key in ('imu_topic', 'fields', 'variance', 'min_variance'):
             require(not getattr(motion, key), f'motion.{key}', 'needs input: twist; remove it')

@@ -235,6 +235,12 @@ class Engine:
         self._failure = None
         return rejections
 
+    def take_warnings(self) -> list[tuple[str, Refusal]]:
+        """The input and the reason of each fault found since last asked in what was used."""
+        warnings = list(self._estimator.warnings)
+        self._estimator.warnings.clear()
+        return warnings
+
     def _publish(self, output: Output) -> Output:
         self._last = output
         return output

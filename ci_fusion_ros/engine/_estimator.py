@@ -43,6 +43,7 @@ class Estimator(ABC):
         self._fuser = fuser
         #: Observations turned down since the engine last emptied this; bounded if it never does.
         self.rejected: deque[tuple[Observation, Refusal]] = deque(maxlen=10_000)
+        self.warnings: deque[tuple[str, Refusal]] = deque(maxlen=10_000)
 
     @abstractmethod
     def add(self, observation: Observation) -> None:

@@ -1,6 +1,6 @@
 """What the engine gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..geometry import Array
@@ -30,6 +30,8 @@ class Output:
         rotation: The orientation of a 3D state; `mean` repeats it as roll, pitch and yaw.
         disputed: Sources that contradict others, with no majority to settle it.
         observations: The latest of each source, sender and part.
+        calibration: In recursive mode, the value and standard deviation of each of the motion
+            model's parameters, such as `wheel_scale` and `gyro_bias_z`.
     """
 
     stamp: int
@@ -42,3 +44,4 @@ class Output:
     cost: float
     optimality_gap: float
     observations: list[Observation]
+    calibration: dict[str, tuple[float, float]] = field(default_factory=dict)

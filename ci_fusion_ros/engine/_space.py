@@ -16,6 +16,8 @@ class Point(NamedTuple):
     rotation: Array | None = None
     #: In recursive mode, the values of the motion model's `calibration`.
     calibration: Array | None = None
+    #: Axes of the orientation that are placeholders, until the motion model has aligned them.
+    unaligned: tuple[int, ...] = ()
 
 
 class Belief(NamedTuple):

@@ -12,7 +12,7 @@ def initial_observation(config: Config) -> Observation | None:
     if not config.initial.mean:
         return None
     space = StateSpace(config.state)
-    values, rotation, _ = space.point(np.array(config.initial.mean))
+    values, rotation, *_ = space.point(np.array(config.initial.mean))
     covariance = np.diag(np.broadcast_to(config.initial.variance, space.size))
     return Observation('initial', 0, values, covariance, space.identity, rotation=rotation)
 
@@ -29,7 +29,7 @@ def start_observation(
         known = Belief(pose.stamp, space.point(initial.mean.copy()), initial.covariance)
     if known is None:
         return pose
-    values, rotation, _ = lineariser.impose(pose, known.point)
+    values, rotation, *_ = lineariser.impose(pose, known.point)
     others = space.identity - pose.h.T @ pose.h
     covariance = others @ known.covariance @ others + pose.h.T @ pose.covariance @ pose.h
     return Observation('initial', pose.stamp, values, covariance, space.identity, rotation=rotation)

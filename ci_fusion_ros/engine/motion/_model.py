@@ -12,7 +12,7 @@ from ...geometry import Array
 from .._observation import Observation
 from .._output import SourceState
 from .._refusal import Refusal
-from .._space import Point, StateSpace
+from .._space import Belief, Point, StateSpace
 
 
 class Step(NamedTuple):
@@ -38,10 +38,21 @@ class Parameter(NamedTuple):
 
 
 class Start(NamedTuple):
-    """A first estimate of the state and the calibration, with the covariance of both."""
+    """A prior on the state and the calibration, from which the filter runs on."""
 
     point: Point
     covariance: Array
+    stamp: int
+
+
+class CalibrationMeasurement(NamedTuple):
+    """A direct measurement of some entries of the calibration."""
+
+    entries: list[int]
+    mean: Array
+    #: If the errors of the samples are independent, and whatever their correlation is.
+    nominal_variance: float
+    variance: float
 
 
 class MotionModel(ABC):
@@ -53,6 +64,8 @@ class MotionModel(ABC):
     reach = math.inf
     #: What recursive mode estimates in `Point.calibration`.
     calibration: tuple[Parameter, ...] = ()
+    #: Nanoseconds of observations that `start` and `restart` see. 0 leaves the start to the engine.
+    start_window = 0
 
     def __init__(self, config: Config, space: StateSpace) -> None:
         self._space = space
@@ -73,13 +86,32 @@ class MotionModel(ABC):
     def forget(self, horizon: int, keep: set[int]) -> None:  # noqa: B027
         """From now on, no time before `horizon` is asked for unless it is in `keep`."""
 
-    def start(self, observations: list[Observation], stamp: int) -> Start | None:
-        """A first estimate at `stamp`, from observations that do not determine the state.
+    def reconfigure(self, config: Config) -> None:  # noqa: B027
+        """Adopt a configuration that differs in live parameters only."""
 
-        They are the latest and a few earlier ones of each stream, oldest first. None leaves the
-        start to the engine.
-        """
+    def origin(self) -> Start | None:
+        """Where the estimate starts if `initial` is unset. It must not change once given."""
         return None
+
+    def start(self, observations: list[Observation], stamp: int) -> Start | None:
+        """With a `start_window`: a prior for its observations, oldest first; None to wait."""
+        return None
+
+    def restart(self, belief: Belief, observations: list[Observation]) -> Start | None:
+        """The same after the start, if the belief, with its nominal covariance, is misaligned."""
+        return None
+
+    def alignment_error(self, point: Point) -> Array | None:
+        """What the published covariance gains while the point has `unaligned` axes."""
+        return None
+
+    def calibration_measurement(self, start: int, end: int) -> CalibrationMeasurement | None:
+        """What the motion input alone says about the calibration between two times."""
+        return None
+
+    def disputed(self, stamp: int) -> tuple[str, ...]:
+        """Sources that drive the motion and contradict each other, with no majority."""
+        return ()
 
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
         """The measured twist and its covariance, or None where there is none."""
