@@ -46,7 +46,7 @@ def frame_of(frame_id: str, assumed: str, warn: Warn) -> str:
     return assumed
 
 
-def turned(rotation: Array, vector: Array) -> Array:
+def rotate(rotation: Array, vector: Array) -> Array:
     """Rotate, letting a bad entry spoil only the axes that it contributes to."""
     if math.hypot(*vector.tolist()) < 1e100:
         return rotation.dot(vector)

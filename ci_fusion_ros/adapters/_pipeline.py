@@ -8,7 +8,6 @@ from typing import Any
 from ..config import ESTIMATE_TYPE, POSE, POSE_TYPE, Config, MotionConfig, SourceConfig, inputs_of
 from ..engine import Engine, Observation, Output, Refusal
 from ..geometry import SECOND, Transform
-from ._estimate_source import EstimateSource
 from ._frames import Frames, TransformPending, published_child
 from ._geodesy import LocalTangentPlane
 from ._health import Ledger
@@ -16,6 +15,7 @@ from ._measurement import ReaderContext
 from ._message_fields import stamp_of
 from ._motion_input import MOTION_READERS
 from ._standard_source import StandardSource
+from .readers import EstimateSource
 
 #: The name under which faults of the fusion as a whole are accounted.
 FUSION = ''

@@ -74,7 +74,7 @@ class Selector:
         if noise.min_variance:
             np.fill_diagonal(block, np.maximum(block.diagonal(), np.take(noise.min_variance, kept)))
         names = [self._names[index] for index in kept]
-        return Selection(kept, [self.axes[index] for index in kept], names, mended(block))
+        return Selection(kept, [self.axes[index] for index in kept], names, repaired(block))
 
     def _kind(self, variance: float) -> int:
         if variance >= self._noise.placeholder or variance == -1:
@@ -126,7 +126,7 @@ def _rotated(covariance: Array, kinds: list[int], rotation: Array) -> tuple[Arra
     return result, np.where(weights > _MIXING, kinds, _MEASURED).max(axis=1).tolist()
 
 
-def mended(covariance: Array) -> Array:
+def repaired(covariance: Array) -> Array:
     """Remove round-off from a covariance, only ever by widening it, or refuse it."""
     variances = covariance.diagonal()
     if not all(_ZERO_RANGE[1] < variance < 1e200 for variance in variances.tolist()):

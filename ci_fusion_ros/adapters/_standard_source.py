@@ -19,9 +19,9 @@ from ..engine import Observation, Refusal
 from ..geometry import Array, so3
 from ._frames import TransformPending
 from ._measurement import Measurement, ReaderContext
-from ._pose_reader import PoseReader
-from ._relative_reader import DifferentialReader, RelativeReader
-from ._twist_reader import TwistReader
+from ._pose_converter import PoseConverter
+from ._relative_converters import DifferentialConverter, RelativeConverter
+from ._twist_converter import TwistConverter
 
 #: A covariance that has not changed over this distance (m) is not being estimated.
 _SUSPICIOUS_TRAVEL = 5.0
@@ -36,38 +36,38 @@ class StandardSource:
         self._matrices: dict[tuple[str, ...], Array] = {}
         # A message does not say how its pose and twist are correlated, so they are two estimates.
         # The twist goes first: if it has to wait, a differential pose must not have been read.
-        self._readers: dict[str, PoseReader | TwistReader] = {}
+        self._converters: dict[str, PoseConverter | TwistConverter] = {}
         if not set(fields).isdisjoint(TWIST):
-            self._readers['twist'] = TwistReader(context, settings, fields)
+            self._converters['twist'] = TwistConverter(context, settings, fields)
         if not set(fields).isdisjoint(POSE):
-            kind = RelativeReader if settings.relative else PoseReader
-            kind = DifferentialReader if settings.differential else kind
-            self._readers['pose'] = kind(context, settings)
+            kind = RelativeConverter if settings.relative else PoseConverter
+            kind = DifferentialConverter if settings.differential else kind
+            self._converters['pose'] = kind(context, settings)
         self._watch_covariance = (
             settings.type == ODOMETRY_TYPE
-            and 'pose' in self._readers
+            and 'pose' in self._converters
             and not (settings.variance or settings.differential)
         )
         self._constant_since: tuple[bytes, float, float] | None = None
 
     def configure(self, settings: SourceConfig) -> None:
         self._settings = settings
-        for reader in self._readers.values():
-            reader.configure(settings)
+        for converter in self._converters.values():
+            converter.configure(settings)
 
     def read(self, message: Any, stamp: int) -> list[Observation]:
         observations, refusals = [], []
-        for label, reader in self._readers.items():
+        for label, converter in self._converters.items():
             try:
-                part = reader.read(message, stamp)
+                part = converter.read(message, stamp)
             except TransformPending:
                 raise
             except Refusal as refusal:
                 refusals.append(refusal)
                 continue
-            if isinstance(reader, DifferentialReader):
-                observations.append(self._observation(part, reader.midpoint, label))
-            elif isinstance(reader, TwistReader):
+            if isinstance(converter, DifferentialConverter):
+                observations.append(self._observation(part, converter.midpoint, label))
+            elif isinstance(converter, TwistConverter):
                 observations.append(self._twist(part, stamp))
             else:
                 observations.append(self._pose(part, stamp))

@@ -1,5 +1,7 @@
 """The standard state components, and the message types that carry them."""
 
+from typing import NamedTuple
+
 POSITION = ('x', 'y', 'z')
 ORIENTATION = ('roll', 'pitch', 'yaw')
 VELOCITY = ('vx', 'vy', 'vz')
@@ -17,12 +19,20 @@ IMU_TYPE = 'sensor_msgs/msg/Imu'
 FIX_TYPE = 'sensor_msgs/msg/NavSatFix'
 ESTIMATE_TYPE = 'ci_fusion_ros/msg/Estimate'
 
-#: An Estimate message names its own components.
-FIELDS_OF_TYPE: dict[str, tuple[str, ...]] = {
-    POSE_TYPE: POSE,
-    TWIST_TYPE: TWIST,
-    ODOMETRY_TYPE: STANDARD,
-    IMU_TYPE: ORIENTATION + TURN_RATE,
-    FIX_TYPE: POSITION,
-    ESTIMATE_TYPE: (),
+
+class MessageType(NamedTuple):
+    #: Its file in adapters/readers.
+    family: str
+    #: The components that it carries. An Estimate message names its own.
+    fields: tuple[str, ...]
+
+
+MESSAGE_TYPES = {
+    POSE_TYPE: MessageType('pose', POSE),
+    TWIST_TYPE: MessageType('twist', TWIST),
+    ODOMETRY_TYPE: MessageType('odometry', STANDARD),
+    IMU_TYPE: MessageType('imu', ORIENTATION + TURN_RATE),
+    FIX_TYPE: MessageType('fix', POSITION),
+    ESTIMATE_TYPE: MessageType('estimate', ()),
 }
+FIELDS_OF_TYPE = {name: kind.fields for name, kind in MESSAGE_TYPES.items()}

@@ -8,7 +8,8 @@ from ..config import SourceConfig
 from ..engine import Refusal, bound_of_sum
 from ..geometry import SECOND, Array, Transform, so3
 from ._measurement import Measurement, ReaderContext
-from ._pose_reader import PoseReader, Raw
+from ._pose_converter import PoseConverter
+from .readers import MAX_POSITION, RawPose
 
 
 class _Origin(NamedTuple):
@@ -18,7 +19,7 @@ class _Origin(NamedTuple):
     covariance: Array
 
 
-class RelativeReader(PoseReader):
+class RelativeConverter(PoseConverter):
     """The message's own frame plays no part: the first pose is the origin."""
 
     def __init__(self, context: ReaderContext, settings: SourceConfig) -> None:
@@ -26,17 +27,17 @@ class RelativeReader(PoseReader):
         self._origin: _Origin | None = None
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        raw = self._raw(message, stamp)
+        raw = self._reader.pose(message, stamp)
         self._origin = self._origin or self._as_origin(raw, stamp)
         return self._from_origin(raw, self._origin)
 
-    def _as_origin(self, raw: Raw, stamp: int) -> _Origin:
+    def _as_origin(self, raw: RawPose, stamp: int) -> _Origin:
         axes, rotation = self._convert(raw, None).selection.axes, so3.IDENTITY
         if self._settings.differential or {3, 4, 5} <= set(axes):
             rotation = self._orientation(raw, None)
         elif 5 in axes:
             rotation = so3.about_z(so3.heading(self._orientation(raw, None)))
-        position = np.where(np.abs(raw.position) < 1e9, raw.position, 0.0)
+        position = np.where(np.abs(raw.position) < MAX_POSITION, raw.position, 0.0)
         if raw.mount is not None:
             position = position - rotation @ raw.mount.translation
         inverse = Transform(position, rotation).inverse()
@@ -45,7 +46,7 @@ class RelativeReader(PoseReader):
         covariance[np.ix_(seen.selection.axes, seen.selection.axes)] = seen.covariance
         return _Origin(stamp, inverse, covariance)
 
-    def _from_origin(self, raw: Raw, origin: _Origin) -> Measurement:
+    def _from_origin(self, raw: RawPose, origin: _Origin) -> Measurement:
         """The origin's own error stays in every pose, and may be correlated with it."""
         part = self._convert(raw, origin.inverse)
         axes, values, lever = part.selection.axes, np.zeros(6), np.eye(6)
@@ -55,13 +56,13 @@ class RelativeReader(PoseReader):
         return part._replace(covariance=bound_of_sum(part.covariance, inherited))
 
 
-class DifferentialReader(RelativeReader):
+class DifferentialConverter(RelativeConverter):
     """The axes of the result are those of the twist, and it holds midway between the poses."""
 
     midpoint = 0
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        raw, last = self._raw(message, stamp), self._origin
+        raw, last = self._reader.pose(message, stamp), self._origin
         if last is not None and stamp <= last.stamp:
             raise Refusal('repeated_stamp', 'a difference needs stamps that increase')
         self._origin = self._as_origin(raw, stamp)

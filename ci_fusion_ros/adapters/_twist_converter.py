@@ -4,24 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from ..config import IMU_TYPE, ODOMETRY_TYPE, TURN_RATE, TWIST, MotionConfig, SourceConfig
+from ..config import TURN_RATE, TWIST, MotionConfig, SourceConfig
 from ..engine import Refusal, bound_of_sum
 from ..geometry import Array, Transform, pose_rotation, so3
 from ._measurement import Measurement, ReaderContext, make_selector
-from ._message_fields import check_values, frame_of, rotation_of, turned
+from ._message_fields import check_values, frame_of, rotate, rotation_of
 from ._selector import Noise, Selector
+from .readers import RawTwist, make_reader
 
 _FASTEST = 1e5
 
 
-class TwistReader:
+class TwistConverter:
     def __init__(
         self,
         context: ReaderContext,
         settings: SourceConfig | MotionConfig,
         fields: tuple[str, ...],
     ) -> None:
-        self._config, self._frames, _, self._warn = context
+        self._config, self._frames, self._warn = context.config, context.frames, context.warn
+        self._reader = make_reader(context, settings)
         self._fields = fields
         state = self._config.state
         #: The turn rates that can make a sensor move differently from base_frame.
@@ -31,7 +33,6 @@ class TwistReader:
         )
         self._last_mount: Transform | None = None
         self._mount_axes = np.eye(6)
-        self._imu_covariance = np.zeros((6, 6))
         self.configure(settings)
 
     def configure(self, settings: SourceConfig | MotionConfig) -> None:
@@ -39,24 +40,18 @@ class TwistReader:
         self._selector = make_selector(settings, self._fields, TWIST)
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        if self._settings.type == IMU_TYPE:
-            if message.angular_velocity_covariance[0] == -1:
-                raise Refusal('not_measured', 'the IMU says that it has no turn rate')
-            rate, covariance = message.angular_velocity, self._imu_covariance
-            values = np.array((0.0, 0.0, 0.0, rate.x, rate.y, rate.z))
-            covariance[3:, 3:] = np.asarray(message.angular_velocity_covariance).reshape(3, 3)
-        else:
-            along, rate = message.twist.twist.linear, message.twist.twist.angular
-            values = np.array((along.x, along.y, along.z, rate.x, rate.y, rate.z), dtype=float)
-            covariance = np.asarray(message.twist.covariance, dtype=float).reshape(6, 6)
-        mount, world_axes = self._mount(message, stamp)
+        raw = self._reader.twist(message)
+        values, covariance = np.array(raw.values, dtype=float), np.asarray(raw.covariance, float)
+        size = 6 if covariance.size == 36 else 3
+        covariance = np.pad(covariance.reshape(size, size), (6 - size, 0))
+        mount, world_axes = self._mount(raw, stamp)
         if mount is None:
             axes = None
         else:
             if mount is not self._last_mount:
                 self._last_mount, self._mount_axes = mount, pose_rotation(mount.rotation)
             axes = self._mount_axes
-            values = turned(axes, values)
+            values = rotate(axes, values)
         selection = self._selector.select(covariance, axes)
         part = Measurement(
             selection, values.take(selection.axes), selection.covariance, None, None, world_axes
@@ -66,16 +61,14 @@ class TwistReader:
             return self._at_base(part, mount.translation, values, covariance, axes)
         return part
 
-    def _mount(self, message: Any, stamp: int) -> tuple[Transform | None, bool]:
+    def _mount(self, raw: RawTwist, stamp: int) -> tuple[Transform | None, bool]:
         """The sensor's place and the twist's axes in base_frame; or that these are the world's."""
         config, settings, base = self._config, self._settings, self._config.base_frame
-        is_odometry = settings.type == ODOMETRY_TYPE
-        frame = message.child_frame_id if is_odometry else message.header.frame_id
-        frame = settings.sensor_frame or frame_of(frame, base, self._warn)
+        frame = settings.sensor_frame or frame_of(raw.frame, base, self._warn)
         fixed = frame in (config.world_frame, config.odom_frame) and frame != base
-        if is_odometry and (fixed or settings.twist_axes == 'header'):
+        if raw.quaternion is not None and (fixed or settings.twist_axes == 'header'):
             mount = None if fixed else self._frames.lookup(base, frame, stamp)
-            into_child = Transform(np.zeros(3), rotation_of(message.pose.pose.orientation).T)
+            into_child = Transform(np.zeros(3), rotation_of(raw.quaternion).T)
             return into_child if mount is None else mount @ into_child, False
         if not fixed:
             return self._frames.lookup(base, frame, stamp), False

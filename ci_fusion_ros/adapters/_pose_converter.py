@@ -1,93 +1,51 @@
 """The pose in a message, as the pose of base_frame in world_frame."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..config import FIX_TYPE, IMU_TYPE, ODOMETRY_TYPE, POSE, SourceConfig, source_fields
+from ..config import IMU_TYPE, POSE, SourceConfig, source_fields
 from ..engine import Refusal, bound_of_sum
 from ..geometry import Array, Transform, pose_rotation, so3
 from ._measurement import Measurement, ReaderContext, make_selector
-from ._message_fields import check_values, frame_of, rotation_of, turned, vector_of
+from ._message_fields import check_values, frame_of, rotate, rotation_of
 from ._selector import Noise, Selection, Selector, to_heading
+from .readers import MAX_POSITION, RawPose, make_reader
 
 _YAW = 5
-_FURTHEST = 1e9
 
 
-class Raw(NamedTuple):
-    """A sensor's pose as the message has it."""
-
-    position: Array
-    quaternion: Any
-    covariance: Array
-    mount: Transform | None
-    #: The rotation from the axes of the covariance to those of the pose, if they differ.
-    axes: Array | None = None
-
-
-class PoseReader:
+class PoseConverter:
     def __init__(self, context: ReaderContext, settings: SourceConfig) -> None:
-        self._config, self._frames, self._plane, self._warn = context
+        self._config, self._frames, self._warn = context.config, context.frames, context.warn
+        self._reader = make_reader(context, settings)
         self._spatial = 'roll' in self._config.state
         self._own_yaw = Selector([_YAW], ['yaw'], Noise(), strict=True)
         self.configure(settings)
 
     def configure(self, settings: SourceConfig) -> None:
         self._settings = settings
+        self._reader.configure(settings)
         self._selector = make_selector(settings, source_fields(self._config, settings), POSE)
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        to_world = None
-        if self._settings.type not in (FIX_TYPE, IMU_TYPE):
+        raw, to_world = self._reader.pose(message, stamp), None
+        if raw.frame is not None:
             world = self._config.world_frame
-            frame = frame_of(message.header.frame_id, world, self._warn)
-            to_world = self._frames.lookup(world, frame, stamp)
-        return self._convert(self._raw(message, stamp), to_world)
+            to_world = self._frames.lookup(world, frame_of(raw.frame, world, self._warn), stamp)
+        return self._convert(raw, to_world)
 
-    def _raw(self, message: Any, stamp: int) -> Raw:
-        kind, base = self._settings.type, self._config.base_frame
-        if not (sensor := self._settings.sensor_frame):
-            if kind in (FIX_TYPE, IMU_TYPE):
-                sensor = frame_of(message.header.frame_id, base, self._warn)
-            elif kind == ODOMETRY_TYPE:
-                sensor = frame_of(message.child_frame_id, base, self._warn)
-        mount = self._frames.lookup(base, sensor or base, stamp)
-        if kind == FIX_TYPE:
-            return self._raw_fix(message, mount)
-        if kind == IMU_TYPE:
-            if message.orientation_covariance[0] == -1:
-                raise Refusal('not_measured', 'the IMU says that it has no orientation')
-            covariance = np.zeros((6, 6))
-            covariance[3:, 3:] = np.reshape(message.orientation_covariance, (3, 3))
-            return Raw(
-                np.zeros(3), message.orientation, covariance, mount, mount and mount.rotation
-            )
-        pose = message.pose.pose
-        covariance = np.asarray(message.pose.covariance, dtype=float).reshape(6, 6)
-        return Raw(vector_of(pose.position), pose.orientation, covariance, mount)
-
-    def _raw_fix(self, fix: Any, mount: Transform | None) -> Raw:
-        self._plane.check(fix)
-        covariance = np.zeros((6, 6))
-        covariance[:3, :3] = np.reshape(fix.position_covariance, (3, 3))
-        if not self._plane.datum:  # A fix that is refused must not become the datum.
-            axes = self._selector.select(covariance).axes
-            if 2 in axes:
-                check_values(np.array([fix.altitude]), ['the altitude'], 1e6)
-        return Raw(self._plane.locate(fix), None, covariance, mount, self._plane.axes_at(fix))
-
-    def _orientation(self, raw: Raw, to_world: Transform | None) -> Array:
+    def _orientation(self, raw: RawPose, to_world: Transform | None) -> Array:
         rotation = rotation_of(raw.quaternion, self._warn)
         if raw.mount is not None:
             rotation = rotation.dot(raw.mount.rotation.T)
         return rotation if to_world is None else to_world.rotation.dot(rotation)
 
-    def _convert(self, raw: Raw, to_world: Transform | None) -> Measurement:
+    def _convert(self, raw: RawPose, to_world: Transform | None) -> Measurement:
         is_imu, axes, position = self._settings.type == IMU_TYPE, raw.axes, raw.position
         if to_world is not None and not is_imu:
             axes = to_world.rotation if axes is None else to_world.rotation @ axes
-            position = turned(to_world.rotation, position) + to_world.translation
+            position = rotate(to_world.rotation, position) + to_world.translation
         selection = self._selector.select(
             raw.covariance, None if axes is None else pose_rotation(axes)
         )
@@ -105,7 +63,7 @@ class PoseReader:
                     pose_rotation(so3.about_z(values[_YAW])), selection, covariance
                 )
         part = Measurement(selection, values.take(selection.axes), covariance, rotation)
-        check_values(part.mean, selection.names, _FURTHEST)
+        check_values(part.mean, selection.names, MAX_POSITION)
         if raw.mount is not None and min(selection.axes) < 3 and raw.mount.translation.any():
             return self._at_base(part, raw, to_world)
         return part
@@ -122,7 +80,7 @@ class PoseReader:
         )
         return selected.covariance if selected.covariance.shape == plain.shape else plain
 
-    def _at_base(self, part: Measurement, raw: Raw, to_world: Transform | None) -> Measurement:
+    def _at_base(self, part: Measurement, raw: RawPose, to_world: Transform | None) -> Measurement:
         """Move a position from the sensor to base_frame, by the best orientation at hand."""
         assert raw.mount is not None
         offset, selection = raw.mount.translation, part.selection
@@ -141,7 +99,7 @@ class PoseReader:
         mean = part.mean - np.pad(arm, (0, 3)).take(selection.axes)
         return part._replace(mean=mean, covariance=covariance)
 
-    def _arm_without_state(self, raw: Raw, to_world: Transform | None) -> tuple[Array, Array]:
+    def _arm_without_state(self, raw: RawPose, to_world: Transform | None) -> tuple[Array, Array]:
         """The sensor's offset in the world, with a 6 x 6 covariance, for a state without yaw."""
         assert raw.mount is not None
         offset, doubt = raw.mount.translation, np.zeros((6, 6))

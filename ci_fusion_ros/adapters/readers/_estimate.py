@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config import ORIENTATION, STANDARD, SourceConfig, fold
-from ..core import MAX_STATE_SIZE
-from ..engine import Observation, Refusal, StateSpace
-from ..geometry import Array, Transform, so3
-from ._measurement import ReaderContext, make_selector
-from ._message_fields import check_values, frame_of
-from ._selector import Selector, to_heading
+from ...config import ORIENTATION, STANDARD, SourceConfig, fold
+from ...core import MAX_STATE_SIZE
+from ...engine import Observation, Refusal, StateSpace
+from ...geometry import Array, Transform, so3
+from .._measurement import ReaderContext, make_selector
+from .._message_fields import check_values, frame_of
+from .._selector import Selector, to_heading
 
 
 class _Plan(NamedTuple):
@@ -25,7 +25,7 @@ class _Plan(NamedTuple):
 
 class EstimateSource:
     def __init__(self, name: str, context: ReaderContext, settings: SourceConfig) -> None:
-        self._config, self._frames, _, self._warn = context
+        self._config, self._frames, self._warn = context.config, context.frames, context.warn
         self._name = name
         self._space = StateSpace(self._config.state)
         # Components with names of their own may have any unit, so 9999 is no placeholder there.
