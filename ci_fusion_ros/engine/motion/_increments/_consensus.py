@@ -28,6 +28,8 @@ class Readings(NamedTuple):
     start: int
     end: int
     present: Array
+    #: They are present, or have been so recently that their next pose is not overdue.
+    awaited: Array
     increments: Array
     #: When each source's unbroken run of poses began.
     since: list[int]
@@ -66,8 +68,6 @@ class Verdict(NamedTuple):
     excluded: Array
     #: When a majority last overruled each source, or -1 if it has been followed since.
     outvoted_at: Array
-    #: When any source was last followed.
-    followed_at: int
     #: The mean speed and turn rate of the recent undisputed motion.
     pace: Array
     pace_evidence: float
@@ -75,7 +75,7 @@ class Verdict(NamedTuple):
     @classmethod
     def blank(cls, count: int) -> 'Verdict':
         nobody = np.zeros(count, dtype=bool)
-        return cls(nobody, nobody, nobody, np.full(count, -1, dtype=np.int64), 0, np.zeros(2), 0.0)
+        return cls(nobody, nobody, nobody, np.full(count, -1, dtype=np.int64), np.zeros(2), 0.0)
 
 
 def compare(settings: Settings, before: Comparison, readings: Readings) -> Comparison:
@@ -125,9 +125,7 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     )
 
 
-def vote(
-    settings: Settings, before: Verdict, comparison: Comparison, readings: Readings
-) -> Verdict:
+def vote(before: Verdict, comparison: Comparison, readings: Readings) -> Verdict:
     """Follow the largest group of sources that agree with one of its members."""
     present, start, end = readings.present, readings.start, readings.end
     nobody = np.zeros_like(present)
@@ -136,7 +134,7 @@ def vote(
     sizes = groups.sum(axis=1)
     if np.count_nonzero(present) == 1 and (present & before.excluded).any():
         # It must not take over merely because the others' messages come later.
-        if start - before.followed_at < settings.hold_time * SECOND:
+        if (readings.awaited & ~before.excluded).any():
             return before._replace(followed=nobody, rivals=nobody)
         if not (present & trusted).any():
             return before._replace(followed=nobody, rivals=present)
@@ -160,7 +158,6 @@ def vote(
         rivals,
         np.where(present, ~followed, before.excluded),
         np.where(outvoted, end, np.where(followed, -1, before.outvoted_at)),
-        end,
         pace,
         evidence,
     )

@@ -5,12 +5,14 @@ import numpy as np
 from ....config import Config
 from ....core import FusionError
 from ....geometry import SECOND, Array, Transform, adjoint, pose_rotation, so3
+from ..._observation import Observation
 from ..._output import SourceState
 from ..._refusal import Refusal
 from ..._space import Point, StateSpace
 from .._model import MotionModel, Start, Step
 from .._samples import PoseSample
 from ._path import GRID, FusedPath
+from ._prior import Prior
 from ._segment import Segment
 from ._settings import Settings
 
@@ -30,8 +32,8 @@ class Increments(MotionModel):
         self._selection = np.zeros((space.size, 6))
         self._selection[settings.columns, settings.axes] = 1.0
         self._density[settings.columns, settings.columns] = 0.0
-        self._is_alone = len(self._rows) == len(config.sources)
-        self._origin: tuple[int, Start] | None = None
+        self._prior = Prior(config, space)
+        self._origin: Start | None = None
         #: The votes up to this stamp have been announced, and had excluded these sources.
         self._announced = 0
         self._excluded = np.zeros(len(self._rows), dtype=bool)
@@ -49,22 +51,28 @@ class Increments(MotionModel):
             position = pose.translation * (1.0, 1.0, 0.0)
             pose = Transform(position, so3.about_z(so3.heading(pose.rotation)))
         changed = self._path.add(row, stamp, pose)
-        if self._origin is None and self._is_alone:
-            self._origin = stamp, self._start_at(pose, self._path.settings.jitter[row])
+        if self._origin is None and not self._prior.awaits_position:
+            point = self._placed(Point(np.zeros(self._space.size)), pose)
+            variances = self._selection @ self._path.settings.jitter[row] + self._density.diagonal()
+            self._origin = Start(point, self._prior.covariance(variances), stamp)
         if self._path.histories[row].leaps_at(stamp):
             self._warn(row, 'leap', 'the pose has leapt, so this step is left out')
         self._announce(self._settled(stamp) // GRID * GRID)
         return changed
 
-    def origin(self) -> tuple[int, Start] | None:
+    def origin(self) -> Start | None:
         """The first pose that came, whose frame thereby becomes world_frame."""
         return self._origin
 
-    def _start_at(self, pose: Transform, jitter: Array) -> Start:
+    def start_hints(self, stamp: int) -> list[Observation]:
+        """The tilt, and a height that no source measures, from the most trusted source's pose."""
+        segment = self._segment_at(self._settled(stamp))
+        if segment is None or not self._space.spatial or not segment.verdict.followed.any():
+            return []
+        row = int(np.argmax(segment.weights[:, 3] + segment.verdict.followed))
+        pose = self._path.histories[row].pose_at(segment.end)
         point = self._placed(Point(np.zeros(self._space.size)), pose)
-        # The other components start at zero, as uncertain as one second makes them.
-        others = self._density + 1e-12 * self._space.identity
-        return Start(point, self._selection * jitter @ self._selection.T + others)
+        return [self._prior.hint(point, segment.end)]
 
     def _placed(self, point: Point, pose: Transform) -> Point:
         space, settings, values = self._space, self._path.settings, point.values.copy()
@@ -110,11 +118,8 @@ class Increments(MotionModel):
 
     def _settled(self, stamp: int) -> int:
         """The latest time up to `stamp` for which no source's pose is still on its way."""
-        settled = stamp
-        for history in self._path.histories:
-            if (silence := history.silence(stamp)) and not silence[1]:
-                settled = min(settled, history.stamps[-1])
-        return settled
+        awaited = [each.stamps[-1] for each in self._path.histories if each.is_awaited(stamp)]
+        return min([stamp, *awaited])
 
     def source_states(self, stamp: int) -> list[SourceState]:
         settings, segment = self._path.settings, self._segment_at(self._settled(stamp))

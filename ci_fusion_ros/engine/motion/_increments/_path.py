@@ -39,6 +39,7 @@ class FusedPath:
         self._segments: list[Segment] = []
         self._summaries: list[_Summary] = []
         self._untrimmed = True
+        self._newest = 0
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
@@ -48,6 +49,8 @@ class FusedPath:
     def add(self, row: int, stamp: int, pose: Transform) -> int:
         """Take a source's pose, and return the time from which the path has changed."""
         changed = self.histories[row].add(stamp, pose) // GRID * GRID
+        self._newest = max(self._newest, stamp)
+        self.histories[row].lag = self._newest - stamp
         if self._before is None or (self._untrimmed and stamp < self._before.end):
             self._before = unknown_segment(self.settings, stamp, stamp)
             self._segments.clear()
@@ -78,12 +81,13 @@ class FusedPath:
             links.append(link)
         count = len(links)
         present = np.array([link is Link.MOTION for link in links])
+        awaited = np.array([history.is_awaited(start) for history in self.histories])
         increments, since, periods = np.zeros((count, 6)), [start] * count, np.zeros(count)
         for row, history in enumerate(self.histories):
             if present[row]:
                 increments[row], since[row], periods[row] = history.increment(start, end)
         increments *= settings.measured
-        readings = Readings(start, end, present, increments, since, periods / SECOND)
+        readings = Readings(start, end, present, awaited, increments, since, periods / SECOND)
         return next_segment(settings, last, readings, leapt=Link.LEAP in links)
 
     def between(self, start: int, end: int) -> RelativeMotion:

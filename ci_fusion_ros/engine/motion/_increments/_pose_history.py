@@ -48,6 +48,8 @@ class PoseHistory:
     def __init__(self) -> None:
         self.stamps: list[int] = []
         self._entries: list[_Entry] = []
+        #: Nanoseconds by which its last pose came behind the newest of any source.
+        self.lag = 0
         self._timeout = 0
         self._jitter = (0.0, 0.0)
 
@@ -104,7 +106,12 @@ class PoseHistory:
         if not (count := bisect_right(self.stamps, stamp)):
             return None
         age = stamp - self.stamps[count - 1]
-        return age, age > self._patience(count)
+        return age, age > self._patience(count) + self.lag
+
+    def is_awaited(self, stamp: int) -> bool:
+        """Whether it was publishing at `stamp`, so that its next pose may be on its way."""
+        silence = self.silence(stamp)
+        return silence is not None and not silence[1]
 
     def leaps_at(self, stamp: int) -> bool:
         """Whether the pose with this stamp is the first of one or more leaps."""
@@ -127,16 +134,15 @@ class PoseHistory:
 
     def increment(self, start: int, end: int) -> tuple[Array, int, int]:
         """The motion along the body's axes at `start`, its run's first stamp, and its period."""
-        last = bisect_left(self.stamps, end)
-        before = self._pose_at(bisect_right(self.stamps, start), start)
-        after = self._pose_at(last, end)
+        before, after = self.pose_at(start), self.pose_at(end)
         back = before.rotation.T
         travel = back @ (after.translation - before.translation)
-        entry = self._entries[last]
+        entry = self._entries[bisect_left(self.stamps, end)]
         return np.concatenate([travel, so3.log(back @ after.rotation)]), entry.since, entry.period
 
-    def _pose_at(self, index: int, stamp: int) -> Transform:
-        """Within the step that leads to the pose with this index."""
+    def pose_at(self, stamp: int) -> Transform:
+        """Interpolated; the stamp must lie within those of the poses."""
+        index = bisect_left(self.stamps, stamp)
         entry = self._entries[index]
         if stamp == self.stamps[index]:
             return entry.pose

@@ -62,7 +62,7 @@ def next_segment(settings: Settings, last: Segment, readings: Readings, leapt: b
     """`leapt` says that a source is absent because its pose has leapt."""
     seconds = (readings.end - readings.start) / SECOND
     comparison = compare(settings, last.comparison, readings)
-    verdict = vote(settings, last.verdict, comparison, readings)
+    verdict = vote(last.verdict, comparison, readings)
     weights = weigh(settings, comparison, verdict.followed, readings)
     increment = (weights * readings.increments).sum(axis=0)
     errors = _drift(settings, weights, lengths(increment), seconds)
