@@ -34,6 +34,8 @@ _WORSE = 10.0
 _CROSSOVER = 500.0
 #: The engine's own jitter variance (m^2, rad^2), which only a noisier source overrides.
 _USUAL_JITTER = 1e-4
+#: With more seconds between its poses, a source's jitter cannot be told from the robot's motion.
+_LONGEST_PERIOD = 0.25
 
 
 class DriftTrack(NamedTuple):
@@ -77,8 +79,9 @@ def estimate_drift(tracks: Mapping[str, DriftTrack], spatial: bool) -> Drift:
             'Fit it to ground truth with `ci-fusion tune`.'
         )
     for name, track in tracks.items():
-        if (jitter := _jitter(track)) > _USUAL_JITTER:
-            sources[name]['variance'] = _rounded([jitter])
+        if (jitter := _jitter(track, common[0])) > _USUAL_JITTER:
+            counts = (3, 3) if spatial else (2, 1)
+            sources[name]['variance'] = _rounded(np.repeat([jitter, _USUAL_JITTER], counts))
     deviations = _rounded(np.sqrt(np.maximum(persistent, common / _CROSSOVER)))
     return Drift(_noise_keys(common) | {'persistent_drift': deviations}, sources, comment)
 
@@ -142,12 +145,13 @@ def _windows(track: DriftTrack, times: Array, lag: int) -> tuple[Array, Rotation
     return move, back * rotations[lag:], way[lag:] - way[:-lag]
 
 
-def _jitter(track: DriftTrack) -> float:
-    """White noise of variance v gives fourth differences one of 70 v; smooth motion, little."""
-    if len(track.times) <= _LEAST_WINDOWS:
+def _jitter(track: DriftTrack, random_walk: float) -> float:
+    """Fourth differences have 70 times the variance of white noise, and 20 times a step's."""
+    if len(track.times) <= _LEAST_WINDOWS or np.median(np.diff(track.times)) > _LONGEST_PERIOD:
         return 0.0
-    differences = np.diff(track.positions, 4, axis=0)
-    return float(np.median(differences**2, axis=0).max() / chdtri(1, 0.5) / 70)
+    step = np.median(np.linalg.norm(np.diff(track.positions, axis=0), axis=1))
+    variance = np.median(np.diff(track.positions, 4, axis=0) ** 2, axis=0).max() / chdtri(1, 0.5)
+    return float(variance - 20 * random_walk * step) / 70
 
 
 def _noise_keys(noise: Array) -> dict[str, list[float]]:
@@ -155,5 +159,5 @@ def _noise_keys(noise: Array) -> dict[str, list[float]]:
     return {'translation_noise': [translation] * 2, 'rotation_noise': [rotation] * 2}
 
 
-def _rounded(values: Array | list[float]) -> list[float]:
+def _rounded(values: Array) -> list[float]:
     return [float(f'{value:.2g}') for value in values]
