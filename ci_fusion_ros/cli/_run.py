@@ -11,7 +11,7 @@ _ROS_MODULES = ('rclpy', 'rcl_interfaces', 'std_srvs')
 
 
 def guarded(work: Callable[[], int | None]) -> int:
-    """Run a command, and turn what the user can mend into one line and an exit code."""
+    """Run a command, and turn what the user can fix into one line and an exit code."""
     # On small matrices BLAS threads gain nothing, and they spin on the robot's other cores.
     for name in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):
         os.environ.setdefault(name, '1')

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from ._run import add_bag_options, add_overwrite_option
+from ._truth_options import add_truth_options, input_paths, open_playback
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,42 +12,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--out', type=Path, required=True, metavar='DIR', help='for report.html and report.json'
     )
+    add_truth_options(parser)
     parser.add_argument(
-        '--truth',
-        metavar='TOPIC_OR_FILE',
-        help='ground truth: a topic or a TUM file. Without it, sources are compared to each other',
-    )
-    parser.add_argument(
-        '--skip', type=float, default=0.0, metavar='S', help='fuse the first S seconds unscored'
+        '--rpe-interval',
+        type=float,
+        default=1.0,
+        metavar='S',
+        help='seconds over which the relative pose error is taken (default: 1)',
     )
     add_overwrite_option(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..bag import BagReader, Player, staged
+    from ..bag import BagReader, staged
     from ..config import load_config
-    from ..evaluation import Recording, TruthChoice, check_skip, evaluate, play, write_report
+    from ..evaluation import Scoring, evaluate, write_report
 
-    check_skip(options.skip)
+    scoring = Scoring(options.skip, options.align, options.rpe_interval)
     config = load_config(options.config, options.node)
     with BagReader(options.bag) as reader:
-        truth = TruthChoice(
-            options.truth, {name: each.type for name, each in reader.topics.items()}
-        )
-        extra = [truth.topic] if truth.topic else []
-        player = Player(
-            reader, config, node=options.node, start=options.start, end=options.end, extra=extra
-        )
-        inputs = [options.bag, options.config, *([truth.file] if truth.file else [])]
+        playback = open_playback(reader, config, options)
+        inputs = input_paths(playback, options)
         with staged(options.out, overwrite=options.overwrite, inputs=inputs) as folder:
-            recording = Recording(config)
-            pipeline = play(player, recording, truth)
+            recording, pipeline = playback.play(config, playback.player.records(progress=True))
             evaluation = evaluate(
                 recording,
                 pipeline.health,
                 title=options.bag.resolve().name,
-                remarks=[*reader.problems, *player.remarks, *truth.remarks(player, recording)],
-                skip=options.skip,
+                remarks=playback.remarks(recording),
+                **vars(scoring),
             )
             write_report(evaluation, folder)
     print(f'{evaluation}\n\nreport: {options.out / "report.html"}')

@@ -3,10 +3,11 @@
 Fill a `Recording`, `evaluate` it, and print the result or `write_report`.
 """
 
-from ._assessment import check_skip, evaluate
+from ._assessment import evaluate
 from ._live_comparison import LiveComparison
 from ._metrics import score
-from ._playback import TruthChoice, play
+from ._playback import Playback
 from ._recording import Recording
 from ._report import write_report
 from ._result import Evaluation
+from ._scoring import Scoring

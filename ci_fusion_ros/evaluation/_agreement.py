@@ -1,21 +1,23 @@
 """Whether two sources can both be right, which needs no ground truth."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
 
-from ..config import ORIENTATION, POSITION, Config
+from ..config import ORIENTATION, POSITION, Config, MotionConfig
 from ..engine import Fuser, Observation, disagreement
 from ._metrics import joint_rms, rms
 from ._residuals import Residual
+from ._track import Track
 
 #: Sigmas from which two estimates are in conflict.
 CONFLICT = 3.0
 #: Seconds within which two estimates are compared.
 _NEAR = 0.5
+#: Enough for a share of 5% to be known to within a percentage point.
 _MOST_SAMPLES = 500
 
 
@@ -32,16 +34,17 @@ class Agreement:
     conflict_share: float
 
 
-def agreements(config: Config, residuals: Mapping[str, Sequence[Residual]]) -> list[Agreement]:
+def agreements(config: Config, tracks: Mapping[str, Track]) -> list[Agreement]:
     """Compare the sources that observe something in common.
 
     Their residuals are taken from the fused track. It cancels in the difference, except that it
     supplies the motion between two stamps.
     """
-    fuser, found = Fuser(config, assume_independent=False), []
-    for first, second in combinations(residuals, 2):
+    fuser, found = Fuser(replace(config, motion=MotionConfig()), assume_independent=False), []
+    parts = {name: track.parts() for name, track in tracks.items()}
+    for first, second in combinations(parts, 2):
         sigmas, differences = [], defaultdict(list)
-        for one, other in _simultaneous(residuals[first], residuals[second]):
+        for one, other in _simultaneous(parts[first], parts[second]):
             if (apart := disagreement(fuser, _restated(one), _restated(other))) is None:
                 continue
             sigmas.append(apart)
@@ -60,23 +63,17 @@ def _restated(residual: Residual) -> Observation:
     return Observation('', 0, residual.error, residual.covariance, residual.jacobian)
 
 
-def _simultaneous(
-    first: Sequence[Residual], second: Sequence[Residual]
-) -> Iterator[tuple[Residual, Residual]]:
-    """Pair estimates of the sparser side, spread over its time, with the other's nearest."""
-    for parts in product(_parts(first), _parts(second)):
-        sparse, dense = sorted(parts, key=len)
-        times = np.array([each.time for each in dense])
-        midpoints = (times[1:] + times[:-1]) / 2
-        for one in sparse[:: -(-len(sparse) // _MOST_SAMPLES)]:
-            other = dense[np.searchsorted(midpoints, one.time)]
-            if abs(one.time - other.time) <= _NEAR:
-                yield one, other
+def _simultaneous(first: list[Track], second: list[Track]) -> Iterator[tuple[Residual, Residual]]:
+    for parts in product(first, second):
+        yield from paired_residuals(*parts)
 
 
-def _parts(residuals: Sequence[Residual]) -> list[list[Residual]]:
-    """One message may give a pose and a twist, and each needs its own partner."""
-    parts = defaultdict(list)
-    for each in residuals:
-        parts[each.labels].append(each)
-    return list(parts.values())
+def paired_residuals(first: Track, second: Track) -> Iterator[tuple[Residual, Residual]]:
+    """Pair estimates of the sparser track, spread over its time, with the other's nearest."""
+    sparse, dense = sorted((first, second), key=len)
+    is_swapped, sparse = sparse is not first, sparse.thinned(_MOST_SAMPLES)
+    dense = dense.take(np.searchsorted((dense.times[1:] + dense.times[:-1]) / 2, sparse.times))
+    near = (np.abs(sparse.times - dense.times) <= _NEAR) & (sparse.runs == dense.runs)
+    for one, other in zip(sparse.take(near).residuals(), dense.take(near).residuals(), strict=True):
+        if one and other:
+            yield (other, one) if is_swapped else (one, other)

@@ -1,22 +1,23 @@
 """From a recording to its evaluation."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..adapters import HARMLESS, InputHealth, describe_missing
 from ..core import FusionError
-from ..engine import SourceState
-from ..geometry import SECOND
+from ..geometry import IDENTITY, SECOND
 from ._agreement import agreements
-from ._figures import Figures, Series, SourceSeries
-from ._metrics import accuracy_of
+from ._alignment import Alignment
+from ._figures import Figures, SourceSeries
 from ._recording import Recording
 from ._result import Evaluation
-from ._timeline import Moment, Timeline
+from ._scoring import Scoring, Series, aligned_results, series_of
+from ._timeline import Timeline
+from ._track import Track
 from ._truth import TruthError
-from ._verdict import judge
+from ._verdict import findings_of
 
 
 def evaluate(
@@ -26,92 +27,90 @@ def evaluate(
     title: str,
     remarks: Sequence[str] = (),
     skip: float = 0.0,
+    align: Alignment | None = None,
+    interval: float = 1.0,
 ) -> Evaluation:
-    """Score a recording from `skip` seconds on. `health` is that of the CI pipeline."""
-    check_skip(skip)
-    timeline = Timeline(recording, skip)
-    if not any(stretch.fused.samples for stretch in timeline.stretches):
-        raise FusionError(_why_nothing_was_fused(timeline, health))
-    if not (results := timeline.results('ci')):
-        raise FusionError(f'no result is left after skipping {skip:g} s; skip less')
-    components = _truth_components(recording, timeline)
-
-    ci = _series('CI', results, timeline, bool(components))
-    if components and not ci.accuracy:
-        raise TruthError(_why_nothing_was_scored(timeline, results))
+    """Score a recording as `Scoring` says. `health` is that of the CI pipeline."""
+    scoring, timeline = Scoring(skip, align, interval), Timeline(recording, skip)
+    results = checked_results(timeline, health)
+    scorer = _Scorer(recording, timeline, scoring, aligned_results(results, align))
+    ci = scorer.series('CI', results)
     rival = timeline.results('independent')
-    independent = _series('assuming independence', rival, timeline, bool(components))
-    sources = list(_sources(recording, timeline, bool(components)))
-    from_fused = {
-        each.name: timeline.residuals(each.moments, from_truth=False)
-        if components
-        else each.residuals
+    sources = list(scorer.sources())
+    in_world = {
+        each.name: replace(
+            each.track, references=timeline.fused, frames=[IDENTITY] * len(timeline.fused)
+        )
         for each in sources
+        if not each.drifts
     }
+    last = timeline.stretches[-1].run.reports.last
     figures = Figures(
         title=title,
         config=recording.config,
         timeline=timeline,
-        skip=skip,
+        scoring=scoring,
         clock_resets=len(recording.runs) - 1,
-        truth_components=components,
+        truth_components=timeline.truth_components,
         ci=ci,
-        independent=independent if rival else None,
+        independent=scorer.series('assuming independence', rival) if rival else None,
         sources=sources,
-        agreements=agreements(recording.config, from_fused),
+        agreements=agreements(recording.config, in_world),
+        calibration=getattr(last, 'calibration', {}),
         health=health,
-        remarks=[*remarks, *_remarks(recording, ci, components)],
+        remarks=[*remarks, *truth_remarks(recording, timeline), *_remarks(recording, ci, sources)],
     )
-    return Evaluation(figures, judge(figures))
+    return Evaluation(figures, findings_of(figures))
 
 
-def check_skip(skip: float) -> None:
-    if not 0 <= skip < 1e9:
-        raise FusionError(f'cannot skip {skip:g} s; give a number of seconds from 0 up')
-
-
-def _series(name: str, moments: list[Moment], timeline: Timeline, has_truth: bool) -> Series:
-    residuals = timeline.residuals(moments, from_truth=has_truth)
-    accuracy = accuracy_of(residuals) if has_truth and residuals else None
-    return Series(name, moments, residuals, accuracy)
-
-
-def _sources(recording: Recording, timeline: Timeline, has_truth: bool) -> Iterator[SourceSeries]:
-    estimates = timeline.estimates()
-    reports = [
-        {(state.source, state.sender): state for state in output.sources}
-        for _, output in timeline.outputs('ci')
-        if output.mean is not None
-    ]
-    for source, settings in recording.config.sources.items():
-        for sender in sorted(sender for name, sender in estimates if name == source) or ['']:
-            name = f'{source}:{sender}' if sender else source
-            absent = SourceState(source, sender, 'waiting', 0.0, -1.0, 0.0)
-            states = [report.get((source, sender), absent) for report in reports]
-            yield SourceSeries(
-                **vars(_series(name, estimates.get((source, sender), []), timeline, has_truth)),
-                source=source,
-                sender=sender,
-                weights=np.array([state.weight for state in states]),
-                distances=np.array([state.distance for state in states]),
-                statuses=Counter(state.status for state in states),
-                covariance_scale=settings.covariance_scale,
-            )
-
-
-def _truth_components(recording: Recording, timeline: Timeline) -> tuple[str, ...]:
-    if not any(run.truth for run in recording.runs):
-        return ()
-    names, known = timeline.space.names, np.zeros(timeline.space.size, dtype=bool)
-    for stretch in timeline.stretches:
-        for sample in stretch.truth.samples:
-            known |= sample.known
-    if not known.any():
+def checked_results(timeline: Timeline, health: Mapping[str, InputHealth]) -> Track:
+    """The results of CI, or an error that says why there is nothing to score."""
+    if not any(stretch.run.results['ci'] for stretch in timeline.stretches):
+        raise FusionError(_why_nothing_was_fused(timeline, health))
+    if not (results := timeline.results('ci')):
+        raise FusionError(f'no result is left after skipping {timeline.skip:g} s; skip less')
+    if timeline.has_truth and not timeline.truth_components:
         raise TruthError(
-            f'the truth has no value for any of {" ".join(names[:12])}; '
+            f'the truth has no value for any of {" ".join(timeline.space.names[:12])}; '
             'give one that has, such as an Estimate with these names'
         )
-    return tuple(name for name, is_known in zip(names, known, strict=True) if is_known)
+    if timeline.has_truth and not any(results.residuals()):
+        raise TruthError(_why_nothing_was_scored(timeline, results))
+    return results
+
+
+class _Scorer:
+    def __init__(
+        self, recording: Recording, timeline: Timeline, scoring: Scoring, results: Track
+    ) -> None:
+        self._recording, self._timeline, self._align = recording, timeline, scoring.align
+        self._interval = scoring.interval if timeline.has_truth else None
+        self._frames = results.frames
+
+    def series(self, name: str, track: Track, *, drifts: bool = False) -> Series:
+        """A track that gives the robot's place has its own alignment, and any other that of CI."""
+        method = self._align
+        if drifts and (method is None or 'yaw' not in self._timeline.truth_components):
+            method = 'yaw' if method == 'yaw' else 'rigid'  # First positions show no rotation.
+        track = replace(track, frames=self._frames)
+        aligned = method and track.aligned(method)
+        if drifts and not aligned:
+            track = track.take(slice(0))
+        return series_of(name, aligned or track, method, self._interval, drifts=drifts)
+
+    def sources(self) -> Iterator[SourceSeries]:
+        timeline = self._timeline
+        for source, settings in self._recording.config.sources.items():
+            for sender in timeline.senders(source) or ['']:
+                name = f'{source}:{sender}' if sender else source
+                track = timeline.estimates(source, sender)
+                yield SourceSeries(
+                    **vars(self.series(name, track, drifts=settings.drifting)),
+                    **timeline.shares(source, sender)._asdict(),
+                    source=source,
+                    sender=sender,
+                    covariance_scale=settings.covariance_scale,
+                )
 
 
 def _why_nothing_was_fused(timeline: Timeline, health: Mapping[str, InputHealth]) -> str:
@@ -125,32 +124,39 @@ def _why_nothing_was_fused(timeline: Timeline, health: Mapping[str, InputHealth]
         count, name, reason = max(refusals)
         return f'nothing was fused; {count} messages of {name} were refused: {reason}'
     for stretch in timeline.stretches:
-        if outputs := stretch.run.outputs['ci']:
-            return describe_missing(outputs[-1])
+        if last := stretch.run.reports.last:
+            return describe_missing(last)
     return 'nothing was fused; check that the sources have messages in this time'
 
 
-def _why_nothing_was_scored(timeline: Timeline, results: list[Moment]) -> str:
-    truth = [each.stamp / SECOND for part in timeline.stretches for each in part.truth.samples]
-    fused = [each.estimate.stamp / SECOND for each in results]
-    if min(truth) <= max(fused) and min(fused) <= max(truth):
+def _why_nothing_was_scored(timeline: Timeline, results: Track) -> str:
+    truth = np.concatenate([each.stamps for each in timeline.truth]) / SECOND
+    fused = np.array([each.stamp for each in results]) / SECOND
+    if truth.min() <= fused.max() and fused.min() <= truth.max():
         return 'the truth has long gaps around every result; give one with a sample each second'
     return (
-        f'the truth ({min(truth):.3f} to {max(truth):.3f} s) does not overlap the results '
-        f'({min(fused):.3f} to {max(fused):.3f} s) in time; stamp both by one clock, in seconds'
+        f'the truth ({truth.min():.3f} to {truth.max():.3f} s) does not overlap the results '
+        f'({fused.min():.3f} to {fused.max():.3f} s) in time; stamp both by one clock, in seconds'
     )
 
 
-def _remarks(recording: Recording, ci: Series, components: tuple[str, ...]) -> Iterator[str]:
-    config = recording.config
-    if resets := len(recording.runs) - 1:
-        yield f'the clock went back {resets} time(s); the runs are laid end to end'
+def truth_remarks(recording: Recording, timeline: Timeline) -> Iterator[str]:
+    config, components = recording.config, timeline.truth_components
     for frame in sorted(recording.truth_reader.assumed_frames):
         yield (
             f"the truth's child frame '{frame}' is taken to be '{config.base_frame}'; "
             'if it lies elsewhere, add it to `transforms`'
         )
+    yield from dict.fromkeys(each for run in recording.runs for each in run.truth.remarks)
     if components and (lacking := [name for name in config.state if name not in components]):
         yield f'not scored, because the truth lacks them: {" ".join(lacking)}'
-    if len(ci.residuals) < 0.95 * len(ci.moments):
-        yield f'the truth covers only {len(ci.residuals)} of the {len(ci.moments)} results'
+
+
+def _remarks(recording: Recording, ci: Series, sources: list[SourceSeries]) -> Iterator[str]:
+    if resets := len(recording.runs) - 1:
+        yield f'the clock went back {resets} time(s); the runs are laid end to end'
+    if (covered := len(ci.errors.times)) < 0.95 * len(ci.track):
+        yield f'the truth covers only {covered} of the {len(ci.track)} results'
+    for each in sources:
+        if each.accuracy and each.alignment != ci.alignment:
+            yield f'{each.name} drifts in a frame of its own, and is aligned by `{each.alignment}`'

@@ -70,7 +70,7 @@ def error_chart(column: Column, colour: str, duration: float) -> str:
         marker = '.' if len(part) == 1 else ''
         axes.plot(times[part].repeat(2), zigzag, color=colour, linewidth=0.8, marker=marker)
     # A huge covariance at the start would flatten all the rest.
-    reach = 1.1 * max(np.abs(column.errors).max(), np.percentile(band, 90))
+    reach = 1.1 * max(np.abs(column.errors).max(), np.percentile(band, 90)) or 1.0
     axes.set(xlim=(0, duration or 1), ylim=(-reach, reach))
     return _svg(axes)
 

@@ -1,4 +1,4 @@
-"""The figures of an evaluation, before they are judged and put into words."""
+"""The figures of an evaluation, before they are put into words."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -8,24 +8,8 @@ from ..adapters import InputHealth
 from ..config import Config
 from ..geometry import Array
 from ._agreement import Agreement
-from ._metrics import Accuracy
-from ._residuals import Residual
-from ._timeline import Moment, Timeline
-
-
-@dataclass(frozen=True)
-class Series:
-    """The estimates of a source or of a fusion.
-
-    Attributes:
-        residuals: From the truth, or without one from the fused track.
-        accuracy: None unless the truth can judge some of the estimates.
-    """
-
-    name: str
-    moments: list[Moment]
-    residuals: list[Residual]
-    accuracy: Accuracy | None
+from ._scoring import Scoring, Series
+from ._timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -55,10 +39,10 @@ class SourceSeries(Series):
     @property
     def suggested_scale(self) -> float | None:
         """The `covariance_scale` at which an overconfident source would have a NEES of 1."""
-        accuracy = self.accuracy
-        if not accuracy or accuracy.consistency != 'overconfident' or accuracy.has_outliers:
+        found = self.consistency
+        if not found or found.grade != 'overconfident' or found.has_outliers:
             return None
-        return float(f'{self.covariance_scale * accuracy.nees:.2g}')
+        return float(f'{self.covariance_scale * found.nees:.2g}')
 
 
 @dataclass(frozen=True)
@@ -66,7 +50,7 @@ class Figures:
     title: str
     config: Config
     timeline: Timeline
-    skip: float
+    scoring: Scoring
     clock_resets: int
     #: The state components that the truth holds; none without a truth.
     truth_components: tuple[str, ...]
@@ -74,6 +58,8 @@ class Figures:
     independent: Series | None
     sources: list[SourceSeries]
     agreements: list[Agreement]
+    #: The value and the standard deviation of each calibration parameter, at the end.
+    calibration: Mapping[str, tuple[float, float]]
     health: Mapping[str, InputHealth]
     remarks: list[str]
 

@@ -8,7 +8,7 @@ from ..adapters import ESTIMATE_TOPIC, REPORT_TOPIC, REPORT_TYPE, Pipeline, stam
 from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, Config
 from ..engine import Output, SourceState
 from ..simulation import TRUTH_TOPIC
-from . import Recording
+from ._recording import Recording
 
 
 class LiveComparison:

@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from ..config import ORIENTATION, POSITION
-from ..engine import solve
 from ..geometry import Array
-from ._residuals import Residual, columns_of
+from ._residuals import Errors
 
 #: The share of errors outside the coverage region, and of honest series outside the NEES bounds.
 _RISK = 0.05
 #: The share of honest series in which some component is taken to be overconfident.
 _COMPONENT_RISK = 0.005
 
-Consistency = Literal['overconfident', 'consistent', 'conservative']
+Grade = Literal['overconfident', 'consistent', 'conservative']
 
 
 class Score(NamedTuple):
@@ -31,22 +30,10 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How a series of estimates compares with the truth.
-
-    Attributes:
-        median_nees: Also 1 if honest, but unlike the mean it ignores outliers.
-        overconfident_in: The NEES of each component that is overconfident by itself, which
-            cautious ones may hide in the mean.
-    """
+    """How far a series of estimates is from the truth."""
 
     samples: int
-    effective_samples: float
     rmse: dict[str, float]
-    nees: float
-    median_nees: float
-    nees_bounds: tuple[float, float]
-    coverage: float
-    overconfident_in: dict[str, float]
 
     @property
     def position_rmse(self) -> float | None:
@@ -56,8 +43,36 @@ class Accuracy:
     def orientation_rmse(self) -> float | None:
         return joint_rms(self.rmse, ORIENTATION)
 
+
+@dataclass(frozen=True)
+class Consistency:
+    """How the covariances of a series compare with its errors.
+
+    Attributes:
+        claimed: The RMSE of each component if the covariances were exact.
+        median_nees: Also 1 if honest, but unlike the mean it ignores outliers.
+        overconfident_in: The NEES of each component that is overconfident by itself, which
+            cautious ones may hide in the mean.
+    """
+
+    claimed: dict[str, float]
+    effective_samples: float
+    nees: float
+    median_nees: float
+    nees_bounds: tuple[float, float]
+    coverage: float
+    overconfident_in: dict[str, float]
+
     @property
-    def consistency(self) -> Consistency:
+    def claimed_position(self) -> float | None:
+        return joint_rms(self.claimed, POSITION)
+
+    @property
+    def claimed_orientation(self) -> float | None:
+        return joint_rms(self.claimed, ORIENTATION)
+
+    @property
+    def grade(self) -> Grade:
         lowest, highest = self.nees_bounds
         if self.nees > highest:
             return 'overconfident'
@@ -65,7 +80,7 @@ class Accuracy:
 
     @property
     def is_safe(self) -> bool:
-        return self.consistency != 'overconfident' and not self.overconfident_in
+        return self.grade != 'overconfident' and not self.overconfident_in
 
     @property
     def has_outliers(self) -> bool:
@@ -85,11 +100,13 @@ def _score(squares: Array, sizes: Array) -> Score:
     return Score(float(squares.sum() / sizes.sum()), float(inside.mean()))
 
 
-def accuracy_of(residuals: Sequence[Residual]) -> Accuracy:
-    """The residuals must be in order of time."""
-    squares = np.array([each.error @ solve(each.covariance, each.error) for each in residuals])
-    sizes = np.array([len(each.error) for each in residuals], dtype=float)
-    columns = columns_of(residuals)
+def accuracy_of(errors: Errors) -> Accuracy:
+    rmse = {label: rms(each.errors) for label, each in errors.columns.items()}
+    return Accuracy(len(errors.times), rmse)
+
+
+def consistency_of(errors: Errors) -> Consistency:
+    _, squares, sizes, columns = errors
     lengths, overconfident_in = [], {}
     for label, column in columns.items():
         sigmas = column.errors / column.deviations
@@ -101,10 +118,9 @@ def accuracy_of(residuals: Sequence[Residual]) -> Accuracy:
     freedom = sizes.sum() / repeats
     lowest, highest = chdtri(freedom, [1 - _RISK / 2, _RISK / 2]) / freedom
     nees, coverage = _score(squares, sizes)
-    return Accuracy(
-        samples=len(residuals),
-        effective_samples=float(len(residuals) / repeats),
-        rmse={label: rms(each.errors) for label, each in columns.items()},
+    return Consistency(
+        claimed={label: rms(each.deviations) for label, each in columns.items()},
+        effective_samples=float(len(squares) / repeats),
         nees=nees,
         median_nees=float(np.median(squares / chdtri(sizes, 0.5))),
         nees_bounds=(float(lowest), float(highest)),

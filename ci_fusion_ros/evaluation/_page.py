@@ -10,10 +10,11 @@ from ..config import ORIENTATION, POSITION, TURN_RATE, VELOCITY
 from . import _markup as markup
 from . import _tables as tables
 from ._charts import distance_chart, error_chart, weight_chart
-from ._figures import Figures, Series, SourceSeries
-from ._residuals import Column, columns_of
+from ._figures import Figures, SourceSeries
+from ._residuals import Column
 from ._result import Evaluation
-from ._track import track_section
+from ._scoring import Series
+from ._track_section import track_section
 from ._verdict import Finding
 
 _CI_COLOUR, _INDEPENDENT_COLOUR = '#0b63c5', '#d1403a'
@@ -47,6 +48,7 @@ def render(evaluation: Evaluation) -> str:
         track_section(figures, shown),
         _errors(figures, shown),
         _weights(figures, sources),
+        _calibration(figures),
         _agreement(figures),
         _refusals(figures),
         markup.section('Remarks', '', markup.bullets(remarks)),
@@ -58,22 +60,22 @@ def render(evaluation: Evaluation) -> str:
 
 
 def _drawn_sources(figures: Figures) -> list[SourceSeries]:
-    """Those that need mending come first, then those that weigh most."""
-    heard = [each for each in figures.sources if each.moments]
+    """Those that need fixing come first, then those that weigh most."""
+    heard = [each for each in figures.sources if each.track]
     if len(heard) > len(_SOURCE_COLOURS):
         heard.sort(key=lambda each: (each.suggested_scale is None, -each.mean_weight))
     return heard
 
 
 def _facts(figures: Figures) -> str:
-    config = figures.config
+    config, skip, align = figures.config, figures.scoring.skip, figures.scoring.align
     facts = [
         f'state {" ".join(config.state[:_MOST_COMPONENTS])}'
         + (' …' if len(config.state) > _MOST_COMPONENTS else ''),
         f'{config.mode} mode',
         f'{figures.timeline.duration:.0f} s',
-        f'{len(figures.ci.moments)} results'
-        + (f' from {figures.skip:g} s on' if figures.skip else ''),
+        f'{len(figures.ci.track)} results' + (f' from {skip:g} s on' if skip else ''),
+        *([f'aligned: {align}'] if align else []),
     ]
     return markup.text(' · '.join(facts))
 
@@ -91,11 +93,13 @@ def _scores(figures: Figures) -> str:
     if not figures.truth_components:
         return markup.section('Sources', 'The weight is the mean over all results.', main)
     lead = (
-        'Position and angle are RMS errors. NEES/dof is the squared error over the claimed '
-        'variance: an honest covariance keeps it within the bounds, and a safe one below them.'
+        'Position and angle are RMS errors, each beside the one that the covariance claims. '
+        'NEES/dof is the squared error over the claimed variance: an honest covariance keeps it '
+        'within the bounds, and a safe one below them. RPE is the RMS error of the motion over '
+        'that interval.'
     )
-    others = markup.table(tables.component_table(figures))
-    return markup.section('Accuracy and consistency', lead, main, others)
+    others = map(markup.table, (tables.error_table(figures), tables.component_table(figures)))
+    return markup.section('Accuracy and consistency', lead, main, *others)
 
 
 def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
@@ -108,13 +112,13 @@ def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
         shown = [each for each in shown if isinstance(each[0], SourceSeries)]
     groups: list[str] = []
     for series, colour in shown:
-        columns = list(columns_of(series.residuals).items())
+        columns = list(series.errors.columns.items())
         charts = [
-            _error_figure(label, column, colour, figures.timeline.duration)
+            _error_figure(label, column, colour, figures.timeline.duration, band=not series.drifts)
             for label, column in columns[:_MOST_COMPONENTS]
         ]
         if charts:
-            is_faulty = series.accuracy and not series.accuracy.is_safe
+            is_faulty = series.consistency and not series.consistency.is_safe
             cut = f' (the first {len(charts)} components)' if len(charts) < len(columns) else ''
             groups.append(
                 f'<details{" open" if is_faulty or not groups else ""}>'
@@ -124,7 +128,9 @@ def _errors(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     return markup.section(title, lead, *groups)
 
 
-def _error_figure(label: str, column: Column, colour: str, duration: float) -> str:
+def _error_figure(label: str, column: Column, colour: str, duration: float, *, band: bool) -> str:
+    if not band:
+        column = column._replace(deviations=np.zeros(len(column.times)))
     if label in ORIENTATION:
         column = Column(column.times, np.degrees(column.errors), np.degrees(column.deviations))
     caption = f'{label} ({_UNITS[label]})' if label in _UNITS else label
@@ -134,7 +140,7 @@ def _error_figure(label: str, column: Column, colour: str, duration: float) -> s
 def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]]) -> str:
     if not sources:
         return ''
-    times = np.array([each.time for each in figures.ci.moments])
+    times = figures.ci.track.times
     duration, is_snapshot = figures.timeline.duration, figures.config.mode == 'snapshot'
     weights = {colour: series.weights for series, colour in sources}
     distances = {colour: series.distances for series, colour in sources}
@@ -150,6 +156,11 @@ def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]]) -> s
     ]
     keys = markup.legend((series.name, colour) for series, colour in sources)
     return markup.section('Weights', '', keys, markup.grid(charts))
+
+
+def _calibration(figures: Figures) -> str:
+    lead = 'What the filter has estimated beside the state, at the last result, in SI units.'
+    return markup.section('Calibration', lead, markup.table(tables.calibration_table(figures)))
 
 
 def _agreement(figures: Figures) -> str:

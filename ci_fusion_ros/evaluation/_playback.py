@@ -1,83 +1,156 @@
-"""Filling a recording from a bag, which is fused twice: by CI, and assuming independence."""
+"""Filling a recording from a bag."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
-from ..adapters import Pipeline
-from ..engine import Output
+from ..adapters import TF_TYPE, Pipeline
+from ..bag import Player, Record
+from ..config import Config, suggestion
 from ._recording import Kind, Recording
+from ._tf_truth import Link, TransformTruth, choose_link, missing_link
 from ._truth import TRUTH_TYPES, TruthError
 
-
-class Player(Protocol):
-    """What is needed of the bag package's player, which this package may not import."""
-
-    def resolve(self, topic: str) -> str: ...
-    def records(self, *, progress: bool) -> Iterator[tuple[int, Any]]: ...
-    def feed(self, pipeline: Pipeline, now: int, record: Any) -> list[Output]: ...
-    def finish(self, pipeline: Pipeline) -> list[Output]: ...
+if TYPE_CHECKING:
+    from ..bag import BagReader
 
 
 class TruthChoice:
-    """What the user has named as the truth: a `topic`, a `file`, or neither."""
+    """What the user has named as the truth: a `topic`, with a `link` if it is /tf, or a `file`."""
 
-    def __init__(self, name: str | None, topic_types: Mapping[str, str]) -> None:
+    def __init__(self, name: str | None, reader: 'BagReader') -> None:
         self.topic: str | None = None
+        self.link: Link | None = None
         self.file: Path | None = None
-        self._fitting = [topic for topic, kind in topic_types.items() if kind in TRUTH_TYPES]
+        types = {topic: each.type for topic, each in reader.topics.items()}
+        #: The topics that could be the truth.
+        self.fitting = [topic for topic, kind in types.items() if kind in (*TRUTH_TYPES, TF_TYPE)]
         if name is None:
             return
-        topic = '/' + name.lstrip('/')
-        if topic in self._fitting:
+        topic, *frames = f'/{name.lstrip("/")}'.split(':')
+        if types.get(topic) == TF_TYPE:
+            messages = (record.message for record in reader.messages([topic]))
+            self.topic, self.link = topic, choose_link(topic, frames, messages)
+        elif topic in self.fitting and not frames:
             self.topic = topic
         elif name and Path(name).exists():
             self.file = Path(name)
         else:
-            kind = topic_types.get(topic)
+            kind = None if frames else types.get(topic)
             cause = f'holds {kind}, which is no pose' if kind else 'is neither a topic nor a file'
-            topics = f', or one of {", ".join(self._fitting)}' if self._fitting else ''
+            topics = f', or one of {", ".join(self.fitting)}' if self.fitting else ''
             raise TruthError(f"--truth '{name}' {cause}; give a TUM file{topics}")
 
-    def remarks(self, player: Player, recording: Recording) -> list[str]:
-        if self.topic:
+
+class Playback:
+    """A bag, a part of it or its truth, for one configuration and its variants.
+
+    Args:
+        truth: A topic, `TF_TOPIC:PARENT:CHILD` or a TUM file.
+        truth_fields: The components of the truth that count; all if none are given.
+        any_frame: The truth may be in a frame of its own, since it will be aligned.
+        window: `node`, `start` and `end`, as for a Player.
+    """
+
+    def __init__(
+        self,
+        reader: 'BagReader',
+        config: Config,
+        *,
+        truth: str | None = None,
+        truth_fields: Collection[str] = (),
+        any_frame: bool = False,
+        **window: Any,
+    ) -> None:
+        if truth is None and (any_frame or truth_fields):
+            option = '--align' if any_frame else '--truth-fields'
+            raise TruthError(f'{option} needs a truth; add --truth, or leave it out')
+        for name in truth_fields:
+            if name not in config.state:
+                hint = suggestion(name, config.state)
+                raise TruthError(f'--truth-fields: {name!r} is not in the state; {hint}')
+        self._reader, self.config = reader, config
+        self._truth_fields, self._any_frame = truth_fields, any_frame
+        self.truth = TruthChoice(truth, reader)
+        extra = [self.truth.topic] if self.truth.topic else []
+        self.player = Player(reader, config, extra=extra, **window)
+        self._static = list(self._static_transforms()) if self.truth.topic else []
+
+    def _static_transforms(self) -> Iterator[Any]:
+        """They are read ahead, since the truth may begin before them."""
+        topics = [topic for topic, is_static in self.player.transform_topics.items() if is_static]
+        if self.truth.link:
+            topics.append(f'{self.truth.topic}_static')
+        for _, _, message in self._reader.messages(dict.fromkeys(topics)):
+            yield from getattr(message, 'transforms', ())
+
+    def play(
+        self,
+        config: Config,
+        records: Iterable[tuple[int, Record]],
+        kinds: Sequence[Kind] = ('independent', 'ci'),
+    ) -> tuple[Recording, Pipeline]:
+        """Fuse the player's `records` once for each of the `kinds`, which end with CI."""
+        recording = Recording(config, any_frame=self._any_frame, truth_fields=self._truth_fields)
+        truth, player = self.truth, self.player
+        transforms = truth.link and TransformTruth(config, truth.link, self._static)
+        for transform in self._static:
+            recording.truth_reader.add_static(transform)
+        if truth.file:
+            recording.add_truth_file(truth.file)
+        pipelines = {kind: _pipeline(kind, recording) for kind in kinds}
+        for now, record in records:
+            # CI goes last, so that a reset is known before its listener hears of the new run.
+            for kind, pipeline in pipelines.items():
+                outputs = player.feed(pipeline, now, record)
+                if pipeline.engine.clock_resets == len(recording.runs):
+                    recording.restart()
+                for output in outputs:
+                    recording.add_output(kind, output)
+            if record.topic != truth.topic or record.message is None:
+                continue
+            if transforms and truth.link:
+                for stamp, pose in transforms.poses(record.message):
+                    recording.add_truth_pose(stamp, *pose, *truth.link)
+            else:
+                recording.add_truth(record.message)
+        for kind, pipeline in pipelines.items():
+            for output in player.finish(pipeline):
+                recording.add_output(kind, output)
+        if truth.topic and not any(run.truth for run in recording.runs):
+            raise self._no_truth(truth.topic)
+        return recording, pipelines['ci']
+
+    def _no_truth(self, topic: str) -> TruthError:
+        if link := self.truth.link:
+            return missing_link(
+                topic, link, (each.message for each in self._reader.messages([topic]))
+            )
+        return TruthError(f'{topic} has no readable message in this time; give another truth')
+
+    def remarks(self, recording: Recording) -> list[str]:
+        return [*self._reader.problems, *self.player.remarks, *self._truth_remarks(recording)]
+
+    def _truth_remarks(self, recording: Recording) -> list[str]:
+        truth = self.truth
+        if truth.topic:
             return [
                 f'the truth is also the source {name}, which flatters the scores'
-                for name, source in recording.config.sources.items()
-                if player.resolve(source.topic) == self.topic
+                for name, source in self.config.sources.items()
+                if self.player.resolve(source.topic) == truth.topic and not truth.link
             ]
-        if self.file:
+        if truth.file:
             remark = 'the TUM file is the truth of the first run only; pick another with `--start`'
             return [remark] if len(recording.runs) > 1 else []
         return [
             f'{topic} looks like ground truth; to score against it, add `--truth {topic}`'
-            for topic in self._fitting
+            for topic in truth.fitting
             if 'truth' in topic.lower()
         ]
 
 
-def play(player: Player, recording: Recording, truth: TruthChoice) -> Pipeline:
-    """Return the pipeline of CI."""
+def _pipeline(kind: Kind, recording: Recording) -> Pipeline:
     config = recording.config
-    if truth.file:
-        recording.add_truth_file(truth.file)
-    # CI goes second, so that a reset is known before its listener hears of the new run.
-    pipelines: dict[Kind, Pipeline] = {
-        'independent': Pipeline(config, sender=config.sender, assume_independent=True),
-        'ci': Pipeline(config, sender=config.sender, listener=recording.observe),
-    }
-    for now, record in player.records(progress=True):
-        for kind, pipeline in pipelines.items():
-            outputs = player.feed(pipeline, now, record)
-            if pipeline.engine.clock_resets == len(recording.runs):
-                recording.restart()
-            for output in outputs:
-                recording.add_output(kind, output)
-        if record.topic == truth.topic and record.message is not None:
-            recording.add_truth(record.message)
-    for kind, pipeline in pipelines.items():
-        for output in player.finish(pipeline):
-            recording.add_output(kind, output)
-    if truth.topic and not any(run.truth for run in recording.runs):
-        raise TruthError(f'{truth.topic} has no readable message in this time; give another truth')
-    return pipelines['ci']
+    if kind == 'independent':
+        return Pipeline(config, sender=config.sender, assume_independent=True)
+    return Pipeline(config, sender=config.sender, listener=recording.observe)

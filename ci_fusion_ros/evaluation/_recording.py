@@ -1,64 +1,96 @@
 """All that an evaluation needs, gathered while a bag or a robot runs."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from ..config import Config
-from ..engine import Observation, Output
-from ..geometry import SECOND
-from ._trajectory import Sample
+from ..engine import Observation, Output, StateSpace
+from ..geometry import Array, so3
+from ._logs import EstimateLog, ReportLog
 from ._truth import TruthReader
+from ._truth_log import TruthLog
 from ._tum import read_tum
 
 Kind = Literal['ci', 'independent']
-
-#: Truth whose stamps go back by more than this has been restarted.
-_SETBACK = SECOND // 4
 
 
 @dataclass
 class Run:
     """What came between two resets of the clock. Only within a run do stamps compare."""
 
-    observations: list[Observation] = field(default_factory=list)
-    outputs: dict[Kind, list[Output]] = field(default_factory=lambda: defaultdict(list))
-    truth: list[Sample] = field(default_factory=list)
+    truth: TruthLog
+    #: By source and sender.
+    estimates: dict[tuple[str, str], EstimateLog] = field(
+        default_factory=lambda: defaultdict(EstimateLog)
+    )
+    results: dict[Kind, EstimateLog] = field(default_factory=lambda: defaultdict(EstimateLog))
+    #: Of CI.
+    reports: ReportLog = field(default_factory=ReportLog)
 
     def span(self) -> tuple[int, int] | None:
         """The first and the last stamp of any estimate."""
-        stamps = [each.stamp for each in self.observations]
-        stamps += [each.stamp for each in self.outputs['ci']]
-        return (min(stamps), max(stamps)) if stamps else None
+        logged = [self.reports.stamps, *(log.stamps for log in self.estimates.values())]
+        stamps = [each for each in logged if each]
+        return (min(map(min, stamps)), max(map(max, stamps))) if stamps else None
 
 
 class Recording:
-    def __init__(self, config: Config) -> None:
+    """With `any_frame`, the truth may be in a frame of its own. Only its `truth_fields` count."""
+
+    def __init__(
+        self, config: Config, *, any_frame: bool = False, truth_fields: Collection[str] = ()
+    ) -> None:
         self.config = config
-        self.runs = [Run()]
-        self.truth_reader = TruthReader(config)
+        self._space = StateSpace(config.state)
+        self.runs = [Run(TruthLog(self._space, truth_fields))]
+        self.truth_reader = TruthReader(config, any_frame=any_frame)
 
     def observe(self, observation: Observation) -> None:
-        """Take what a source said. This is a listener for a Pipeline."""
-        self.runs[-1].observations.append(observation)
+        """Take a source's estimate. This is a listener for a Pipeline."""
+        self.runs[-1].estimates[observation.source, observation.sender].append(observation)
+
+    def add_odometry(self, source: str, stamp: int, position: Array, rotation: Array) -> None:
+        """Take a pose of a drifting source. It has no covariance, so the identity stands in."""
+        space, fields = self._space, self.config.sources[source].fields
+        rows = [
+            (axis, column)
+            for axis, column in zip(*space.pose, strict=True)
+            if not fields or space.names[column] in fields
+        ]
+        axes, columns = (list(each) for each in zip(*rows, strict=True))
+        mean = np.concatenate([position, so3.to_euler(rotation)])[axes]
+        estimate = Observation(source, stamp, mean, np.eye(len(rows)), space.identity[columns])
+        estimate.rotation = rotation if space.spatial else None
+        self.observe(estimate)
 
     def add_output(self, kind: Kind, output: Output) -> None:
-        self.runs[-1].outputs[kind].append(replace(output, observations=[]))
+        run, mean, covariance = self.runs[-1], output.mean, output.covariance
+        if kind == 'ci':
+            run.reports.append(output)
+        if mean is not None and covariance is not None:
+            h, rotation = self._space.identity, output.rotation
+            result = Observation(kind, output.stamp, mean, covariance, h, rotation=rotation)
+            run.results[kind].append(result)
 
     def add_truth(self, message: Any) -> None:
-        """Take an Odometry, PoseStamped, PoseWithCovarianceStamped or Estimate."""
+        """Take a message of one of the `TRUTH_TYPES`."""
         self.runs[-1].truth.append(self.truth_reader.read(message))
 
     def add_truth_file(self, path: Path) -> None:
         """Take a TUM file as the truth of the present run."""
-        self.runs[-1].truth += [self.truth_reader.pose(*pose) for pose in read_tum(path)]
+        for pose in read_tum(path):
+            self.add_truth_pose(*pose)
+
+    def add_truth_pose(
+        self, stamp: int, position: Array, rotation: Array | None, frame: str = '', child: str = ''
+    ) -> None:
+        self.runs[-1].truth.append(self.truth_reader.pose(stamp, position, rotation, frame, child))
 
     def restart(self) -> None:
         """Begin a new run, because the clock has gone back."""
-        # The truth may have gone back a few messages before the sources did.
-        truth = self.runs[-1].truth
-        newest = max(range(len(truth)), key=lambda index: truth[index].stamp, default=0)
-        early = [each for each in truth[newest:] if each.stamp < truth[newest].stamp - _SETBACK]
-        del truth[len(truth) - len(early) :]
-        self.runs.append(Run(truth=early))
+        self.runs.append(Run(self.runs[-1].truth.split_off_restart()))

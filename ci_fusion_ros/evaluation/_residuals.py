@@ -1,18 +1,19 @@
 """How far each estimate lies from a reference trajectory."""
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Lineariser, Observation, StateSpace
-from ..geometry import Array
-from ._trajectory import Sample
+from ..engine import Lineariser, Observation, StateSpace, solve
+from ..geometry import Array, so3
+from ._trajectory import States
 
 
 class Residual(NamedTuple):
-    """An estimate minus the reference, in the rows that the reference can judge."""
+    """An estimate minus the reference, in the rows for which the reference has values."""
 
     #: Seconds from the start, with the runs laid end to end.
     time: float
@@ -31,39 +32,69 @@ class Column(NamedTuple):
     deviations: Array
 
 
+class Errors(NamedTuple):
+    """What the scores and the charts need of a series of residuals."""
+
+    times: Array
+    #: Of each residual: e' P^-1 e, and the size of e.
+    squares: Array
+    sizes: Array
+    columns: dict[str, Column]
+
+
+def errors_of(residuals: Iterable[Residual | None]) -> Errors:
+    totals = array('d')
+    rows: dict[str, array] = defaultdict(lambda: array('d'))
+    for time, labels, error, covariance, _ in filter(None, residuals):
+        totals.extend((time, error @ solve(covariance, error), len(error)))
+        deviations = np.sqrt(covariance.diagonal()).tolist()
+        for label, value, deviation in zip(labels, error.tolist(), deviations, strict=True):
+            rows[label].extend((time, value, deviation))
+    times, squares, sizes = np.asarray(totals).reshape(-1, 3).T
+    columns = {label: Column(*np.asarray(each).reshape(-1, 3).T) for label, each in rows.items()}
+    return Errors(times, squares, sizes, columns)
+
+
 class Comparer:
     def __init__(self, space: StateSpace) -> None:
-        self._space = space
+        self.space = space
         self._lineariser = Lineariser(space)
 
-    def residual(self, estimate: Observation, reference: Sample, time: float) -> Residual | None:
+    def residual(
+        self, estimate: Observation, reference: States, row: int, time: float
+    ) -> Residual | None:
         """None if each row depends on a component that the reference lacks."""
+        unknown = np.isnan(reference.values[row])
         needs_orientation = estimate.lever is not None or estimate.world_twist
-        if needs_orientation and not reference.known[self._space.orientation.columns].all():
+        if unknown.all() or (needs_orientation and unknown[self.space.orientation.columns].any()):
             return None
-        error, jacobian = self._lineariser.linearise(estimate, reference.point)
-        labels, covariance = self._labels(estimate), estimate.covariance
-        if not reference.known.all():
-            rows = np.flatnonzero(~jacobian[:, ~reference.known].any(axis=1))
+        error, jacobian = self._lineariser.linearise(estimate, reference.point(row))
+        labels, covariance = self.labels(estimate), estimate.covariance
+        if unknown.any():
+            rows = np.flatnonzero(~jacobian[:, unknown].any(axis=1))
             labels, covariance = tuple(labels[row] for row in rows), covariance[np.ix_(rows, rows)]
             error, jacobian = error[rows], jacobian[rows]
         return Residual(time, labels, error, covariance, jacobian) if labels else None
 
-    def _labels(self, estimate: Observation) -> tuple[str, ...]:
+    def labels(self, estimate: Observation) -> tuple[str, ...]:
         layout = self._lineariser.layout(estimate)
         picked = dict(zip(layout.picking_rows, layout.picked, strict=True))
         return tuple(
-            self._space.names[picked[row]]
+            self.space.names[picked[row]]
             if row in picked
             else f'{estimate.part} row {row + 1}'.lstrip()
             for row in range(len(estimate.mean))
         )
 
-
-def columns_of(residuals: Iterable[Residual]) -> dict[str, Column]:
-    rows = defaultdict(list)
-    for time, labels, error, covariance, _ in residuals:
-        deviations = np.sqrt(covariance.diagonal()).tolist()
-        for label, value, deviation in zip(labels, error.tolist(), deviations, strict=True):
-            rows[label].append((time, value, deviation))
-    return {label: Column(*np.array(entries).T) for label, entries in rows.items()}
+    def states(self, estimates: Iterable[Observation], count: int) -> States:
+        """The components that each estimate gives outright."""
+        space = self.space
+        values = np.full((count, space.size), np.nan)
+        rotations = np.tile(so3.IDENTITY, (count, 1, 1))
+        for row, estimate in enumerate(estimates):
+            layout = self._lineariser.layout(estimate)
+            values[row, layout.picked] = estimate.mean[layout.picking_rows]
+            if layout.turn_rows and len(layout.turn_rows) == len(space.orientation.axes):
+                point = space.point(np.nan_to_num(values[row]), estimate.rotation)
+                rotations[row] = space.rotation_of(point)
+        return States(space, values, rotations)

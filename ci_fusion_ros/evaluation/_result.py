@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..adapters import InputHealth, table
+from ..geometry import Transform, so3
 from ._agreement import Agreement
-from ._figures import Figures, Series, SourceSeries
-from ._metrics import Accuracy
-from ._tables import agreement_table, component_table, main_table
+from ._figures import Figures, SourceSeries
+from ._metrics import Accuracy, Consistency
+from ._relative_error import RelativeError
+from ._scoring import Series
+from ._tables import agreement_table, calibration_table, component_table, error_table, main_table
 from ._verdict import Finding
 
 #: Keys may be added under one number, but never renamed, removed or given another meaning.
@@ -24,9 +27,11 @@ class Evaluation:
     def __str__(self) -> str:
         figures = self.figures
         if figures.truth_components:
-            tables = [table(main_table(figures), 2), table(component_table(figures), 1)]
+            tables = [table(main_table(figures), 2), table(error_table(figures), 1)]
+            tables.append(table(component_table(figures), 1))
         else:
             tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
+        tables.append(table(calibration_table(figures), 1))
         lines = [f'{each.level}: {each.text}' for each in self.verdict]
         lines += [f'remark: {remark}' for remark in figures.remarks]
         return printable('\n\n'.join(filter(None, [*tables, '\n'.join(lines)])))
@@ -39,7 +44,9 @@ class Evaluation:
             'state': figures.config.state,
             'mode': figures.config.mode,
             'duration': figures.timeline.duration,
-            'skip': figures.skip,
+            'skip': figures.scoring.skip,
+            'align': figures.scoring.align,
+            'rpe_interval': figures.scoring.interval,
             'clock_resets': figures.clock_resets,
             'truth_components': figures.truth_components,
             'verdict': [
@@ -50,6 +57,10 @@ class Evaluation:
             'independent': figures.independent and _series(figures.independent),
             'sources': {each.name: _source(each) for each in figures.sources},
             'agreement': [_agreement(each) for each in figures.agreements],
+            'calibration': {
+                name: {'value': value, 'deviation': deviation}
+                for name, (value, deviation) in figures.calibration.items()
+            },
             'inputs': {name: _input(health) for name, health in figures.health.items() if name},
             'remarks': figures.remarks,
         }
@@ -62,14 +73,24 @@ def printable(text: str) -> str:
 
 
 def _series(series: Series) -> dict[str, Any]:
-    accuracy = series.accuracy and _accuracy(series.accuracy)
-    return {'estimates': len(series.moments), 'accuracy': accuracy}
+    return {
+        'estimates': len(series.track),
+        'accuracy': series.accuracy and _accuracy(series.accuracy, series.consistency),
+        'relative_error': series.relative and _relative_error(series.relative),
+        'alignment': series.alignment
+        and {'method': series.alignment, 'runs': [_frame(each) for each in series.track.frames]},
+    }
+
+
+def _frame(frame: Transform) -> dict[str, Any]:
+    return {'xyz': frame.translation.tolist(), 'rpy': so3.to_euler(frame.rotation)}
 
 
 def _source(series: SourceSeries) -> dict[str, Any]:
     return _series(series) | {
         'source': series.source,
         'sender': series.sender,
+        'drifting': series.drifts,
         'mean_weight': series.mean_weight,
         'fused_share': series.fused_share,
         'covariance_scale': series.covariance_scale,
@@ -77,18 +98,30 @@ def _source(series: SourceSeries) -> dict[str, Any]:
     }
 
 
-def _accuracy(accuracy: Accuracy) -> dict[str, Any]:
+def _accuracy(accuracy: Accuracy, consistency: Consistency | None) -> dict[str, Any]:
     return {
         'samples': accuracy.samples,
-        'effective_samples': accuracy.effective_samples,
+        'effective_samples': consistency and consistency.effective_samples,
         'position_rmse': accuracy.position_rmse,
         'orientation_rmse': accuracy.orientation_rmse,
         'component_rmse': accuracy.rmse,
-        'nees_per_dof': accuracy.nees,
-        'nees_per_dof_bounds': accuracy.nees_bounds,
-        'coverage_95': accuracy.coverage,
-        'consistency': accuracy.consistency,
-        'overconfident_components': accuracy.overconfident_in,
+        'claimed_position_rmse': consistency and consistency.claimed_position,
+        'claimed_orientation_rmse': consistency and consistency.claimed_orientation,
+        'claimed_component_rmse': consistency and consistency.claimed,
+        'nees_per_dof': consistency and consistency.nees,
+        'nees_per_dof_bounds': consistency and consistency.nees_bounds,
+        'coverage_95': consistency and consistency.coverage,
+        'consistency': consistency and consistency.grade,
+        'overconfident_components': consistency.overconfident_in if consistency else {},
+    }
+
+
+def _relative_error(error: RelativeError) -> dict[str, Any]:
+    return {
+        'pairs': error.pairs,
+        'position_rmse': error.position_rmse,
+        'position_median': error.position_median,
+        'orientation_rmse': error.orientation_rmse,
     }
 
 

@@ -4,8 +4,9 @@ import math
 
 from ..config import POSE, POSITION
 from ._agreement import CONFLICT
-from ._figures import Figures, Series, SourceSeries
-from ._metrics import Accuracy
+from ._figures import Figures, SourceSeries
+from ._metrics import Consistency
+from ._scoring import Series
 
 Rows = list[list[str]]
 
@@ -15,43 +16,71 @@ _NONE = '-'
 def main_table(figures: Figures) -> Rows:
     if not figures.truth_components:
         return [['source', 'estimates', 'weight', 'used in']] + [
-            [each.name, str(len(each.moments)), _weight(each), f'{each.fused_share:.0%}']
+            [each.name, str(len(each.track)), _weight(each), f'{each.fused_share:.0%}']
             for each in figures.sources
         ]
-    heading = ['', 'covariance', 'position (m)', 'angle (deg)', 'NEES/dof', 'bounds', 'in 95%']
+    heading = ['', 'covariance', 'position (m)', 'claimed (m)', 'NEES/dof', 'bounds', 'in 95%']
     rows = [[*heading, 'weight']]
-    rows += [[each.name, *_accuracy(figures, each), _weight(each)] for each in figures.series]
+    rows += [[each.name, *_scores(figures, each), _weight(each)] for each in figures.series]
     return _without_empty_columns(rows)
 
 
-def _accuracy(figures: Figures, series: Series) -> list[str]:
-    if (accuracy := series.accuracy) is None:
+def _scores(figures: Figures, series: Series) -> list[str]:
+    accuracy, consistency = series.accuracy, series.consistency
+    if accuracy is None:
         return ['not scored', *[_NONE] * 5]
-    position = _number(accuracy.position_rmse)
+    position = number(accuracy.position_rmse)
     axes = [name for name in POSITION if name in accuracy.rmse]
     if axes and len(axes) < len(set(POSITION).intersection(figures.truth_components)):
         position = f'({" ".join(axes)}) {position}'
+    if consistency is None:
+        return ['drifting', position, *[_NONE] * 4]
     return [
-        _honesty(accuracy),
+        _grade(consistency),
         position,
-        _degrees(accuracy.orientation_rmse),
-        _number(accuracy.nees),
-        '{:.2f}-{:.2f}'.format(*accuracy.nees_bounds),
-        f'{accuracy.coverage:.1%}',
+        number(consistency.claimed_position),
+        number(consistency.nees),
+        '{:.2f}-{:.2f}'.format(*consistency.nees_bounds),
+        f'{consistency.coverage:.1%}',
     ]
 
 
-def _honesty(accuracy: Accuracy) -> str:
-    if accuracy.consistency == 'overconfident':
-        return 'outliers' if accuracy.has_outliers else 'overconfident'
-    return accuracy.consistency if accuracy.is_safe else 'mixed'
+def _grade(consistency: Consistency) -> str:
+    if consistency.grade == 'overconfident':
+        return 'outliers' if consistency.has_outliers else 'overconfident'
+    return consistency.grade if consistency.is_safe else 'mixed'
+
+
+def error_table(figures: Figures) -> Rows:
+    """The orientation error, and the relative pose error."""
+    span = f'{figures.scoring.interval:g} s'
+    rows = [['', 'angle (deg)', 'claimed (deg)', f'RPE {span} (m)', f'RPE {span} (deg)']]
+    for each in figures.series:
+        accuracy, consistency, relative = each.accuracy, each.consistency, each.relative
+        cells = [
+            degrees(accuracy.orientation_rmse if accuracy else None),
+            degrees(consistency.claimed_orientation if consistency else None),
+            number(relative.position_rmse if relative else None),
+            degrees(relative.orientation_rmse if relative else None),
+        ]
+        if set(cells) != {_NONE}:
+            rows.append([each.name, *cells])
+    return _without_empty_columns(rows)
+
+
+def calibration_table(figures: Figures) -> Rows:
+    rows = [
+        [name, f'{value:.5g}', f'{deviation:.2g}']
+        for name, (value, deviation) in figures.calibration.items()
+    ]
+    return _without_empty_columns([['calibration', 'final value', 'sigma'], *rows])
 
 
 def component_table(figures: Figures) -> Rows:
     """The RMSE of what is neither position nor orientation, each in its own unit."""
     scored = [(each.name, each.accuracy.rmse) for each in figures.series if each.accuracy]
     labels = dict.fromkeys(label for _, rmse in scored for label in rmse if label not in POSE)
-    rows = [[label, *(_number(rmse.get(label)) for _, rmse in scored)] for label in labels]
+    rows = [[label, *(number(rmse.get(label)) for _, rmse in scored)] for label in labels]
     return _without_empty_columns([['RMSE of', *(name for name, _ in scored)], *rows])
 
 
@@ -60,8 +89,8 @@ def agreement_table(figures: Figures) -> Rows:
     rows = [
         [
             f'{each.first} / {each.second}',
-            _number(each.position_rms),
-            _degrees(each.orientation_rms),
+            number(each.position_rms),
+            degrees(each.orientation_rms),
             f'{each.median_sigmas:.2f}',
             f'{each.conflict_share:.1%}',
         ]
@@ -88,9 +117,9 @@ def _weight(series: Series) -> str:
     return f'{series.mean_weight:.3f}' if isinstance(series, SourceSeries) else _NONE
 
 
-def _number(value: float | None) -> str:
+def number(value: float | None) -> str:
     return _NONE if value is None else f'{value:#.3g}'.rstrip('.')
 
 
-def _degrees(angle: float | None) -> str:
-    return _number(None if angle is None else math.degrees(angle))
+def degrees(angle: float | None) -> str:
+    return number(None if angle is None else math.degrees(angle))

@@ -1,17 +1,19 @@
 """A recording's runs laid end to end, so that each estimate has one time and one reference."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Observation, Output, Point, StateSpace
-from ..geometry import SECOND
+from ..engine import StateSpace
+from ..geometry import IDENTITY, SECOND
+from ._logs import EstimateLog, Shares
 from ._recording import Kind, Recording, Run
-from ._residuals import Comparer, Residual
-from ._trajectory import Sample, Trajectory
-from ._truth import without_blank_twist
+from ._residuals import Comparer
+from ._track import Track
+from ._trajectory import Trajectory
 
 
 class Stretch(NamedTuple):
@@ -20,79 +22,76 @@ class Stretch(NamedTuple):
     run: Run
     start: int
     offset: float
-    truth: Trajectory
-    fused: Trajectory
-
-    def time(self, stamp: int) -> float:
-        return self.offset + (stamp - self.start) / SECOND
-
-
-class Moment(NamedTuple):
-    """An estimate, with the trajectories that it can be compared with."""
-
-    time: float
-    estimate: Observation
-    stretch: Stretch
+    #: The first stamp that is scored.
+    since: int
 
 
 class Timeline:
     """It leaves out the first `skip` seconds of each run, for fusion starts afresh in each."""
 
     def __init__(self, recording: Recording, skip: float) -> None:
-        self.space = space = StateSpace(recording.config.state)
+        self.space = StateSpace(recording.config.state)
         self.stretches: list[Stretch] = []
-        self.duration = 0.0
-        self._skip = round(skip * SECOND)
-        self._comparer = Comparer(space)
-        everything = np.ones(space.size, dtype=bool)
+        self.skip, self.duration = skip, 0.0
+        self._comparer = Comparer(self.space)
         for run in recording.runs:
             if span := run.span():
-                truth = Trajectory(space, without_blank_twist(space, run.truth))
-                results = (
-                    Sample(each.stamp, Point(each.mean, each.rotation), everything)
-                    for each in run.outputs['ci']
-                    if each.mean is not None
-                )
-                fused = Trajectory(space, results)
-                self.stretches.append(Stretch(run, span[0], self.duration, truth, fused))
+                since = span[0] + round(skip * SECOND)
+                self.stretches.append(Stretch(run, span[0], self.duration, since))
                 self.duration += (span[1] - span[0]) / SECOND
+        self.has_truth = any(len(run.truth) for run in recording.runs)
+        self.truth = [each.run.truth.trajectory() for each in self.stretches]
+        known = [~np.isnan(each.values).all(axis=0) for each in self.truth]
+        #: The state components that the truth holds.
+        self.truth_components = tuple(
+            name for column, name in enumerate(self.space.names) if any(k[column] for k in known)
+        )
 
-    def outputs(self, kind: Kind) -> Iterator[tuple[Stretch, Output]]:
-        for stretch in self.stretches:
-            for output in stretch.run.outputs[kind]:
-                if output.stamp >= stretch.start + self._skip:
-                    yield stretch, output
+    @cached_property
+    def fused(self) -> list[Trajectory]:
+        logs = [each.run.results['ci'] for each in self.stretches]
+        trajectories = []
+        for log in logs:
+            means = np.empty((len(log), self.space.size))
+            for row in range(len(log)):
+                means[row] = log[row].mean
+            trajectories.append(Trajectory(self.space, np.array(log.stamps), means))
+        return trajectories
 
-    def results(self, kind: Kind) -> list[Moment]:
+    def results(self, kind: Kind) -> Track:
         """Each result as an estimate of the whole state, to be scored as a source is."""
-        h = self.space.identity
-        return [
-            Moment(
-                stretch.time(each.stamp),
-                Observation(
-                    kind, each.stamp, each.mean, each.covariance, h, rotation=each.rotation
-                ),
-                stretch,
-            )
-            for stretch, each in self.outputs(kind)
-            if each.mean is not None and each.covariance is not None
-        ]
+        return self._track([each.run.results[kind] for each in self.stretches])
 
-    def estimates(self) -> dict[tuple[str, str], list[Moment]]:
-        """By source and sender, in order of time."""
-        moments = defaultdict(list)
-        for stretch in self.stretches:
-            for each in sorted(stretch.run.observations, key=lambda each: each.stamp):
-                if each.stamp >= stretch.start + self._skip:
-                    moment = Moment(stretch.time(each.stamp), each, stretch)
-                    moments[each.source, each.sender].append(moment)
-        return moments
+    def senders(self, source: str) -> list[str]:
+        """Those that were heard after the skipped start."""
+        heard = {
+            sender
+            for each in self.stretches
+            for (name, sender), log in each.run.estimates.items()
+            if name == source and max(log.stamps) >= each.since
+        }
+        return sorted(heard)
 
-    def residuals(self, moments: list[Moment], *, from_truth: bool) -> list[Residual]:
-        """From the truth, or else from the fused track, wherever that is known."""
-        found = []
-        for time, estimate, stretch in moments:
-            reference = (stretch.truth if from_truth else stretch.fused).at(estimate.stamp)
-            if reference and (residual := self._comparer.residual(estimate, reference, time)):
-                found.append(residual)
-        return found
+    def estimates(self, source: str, sender: str) -> Track:
+        logs = [each.run.estimates.get((source, sender), EstimateLog()) for each in self.stretches]
+        return self._track(logs)
+
+    def shares(self, source: str, sender: str) -> Shares:
+        weights, distances, statuses = zip(
+            *(each.run.reports.shares(source, sender, each.since) for each in self.stretches),
+            strict=True,
+        )
+        return Shares(np.concatenate(weights), np.concatenate(distances), sum(statuses, Counter()))
+
+    def _track(self, logs: Sequence[EstimateLog]) -> Track:
+        """Its reference is the truth, or without one the fused track."""
+        pieces = []
+        for number, (stretch, log) in enumerate(zip(self.stretches, logs, strict=True)):
+            stamps = np.array(log.stamps)
+            rows = np.argsort(stamps, kind='stable')
+            rows = rows[stamps[rows] >= stretch.since]
+            times = stretch.offset + (stamps[rows] - stretch.start) / SECOND
+            pieces.append((times, np.full(len(rows), number), rows))
+        times, runs, rows = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        references = self.truth if self.has_truth else self.fused
+        return Track(self._comparer, times, runs, rows, logs, references, [IDENTITY] * len(logs))

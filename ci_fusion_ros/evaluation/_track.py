@@ -1,102 +1,97 @@
-"""The view from above: the whole track, and one moment of it from close by."""
+"""The estimates of a source or of a fusion, beside the trajectory that they are compared with."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import Array
-from . import _markup as markup
-from ._charts import Region, Trace, plane_chart
-from ._figures import Figures, Series
-from ._trajectory import Trajectory
+from ..engine import Observation
+from ..geometry import Array, Transform
+from ._alignment import Alignment, fit_alignment
+from ._logs import EstimateLog
+from ._relative_error import RelativeError, relative_error
+from ._residuals import Comparer, Residual
+from ._trajectory import States, Trajectory
 
-_TRUTH_COLOUR = '#1f2933'
-_ELLIPSES, _DOTS = 24, 400
-#: Ellipses are enlarged until their standard deviation is about this share of the track's size.
-_VISIBLE = 0.012
-#: Seconds within which estimates are shown together.
-_NEAR = 1.0
+#: Residuals are worked out this many at a time, which bounds the memory for the reference.
+_BATCH = 1024
 
 
-def track_section(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
-    """`shown` are the series with their colours, CI first."""
-    if not {'x', 'y'} <= set(figures.config.state):
-        return ''
-    keys = [(series.name, colour) for series, colour in shown]
-    if {'x', 'y'} <= set(figures.truth_components):
-        keys.insert(0, ('truth', _TRUTH_COLOUR))
-    charts = markup.grid([_overview(figures, shown), _close_up(figures, shown)])
-    lead = 'Each ellipse should hold the true position 95% of the time.'
-    return markup.section('Track', lead, markup.legend(keys), charts)
+@dataclass(frozen=True)
+class Track:
+    """The arrays have an entry for each estimate, in order of time; the sequences one for each run.
 
+    Attributes:
+        runs, rows: The number of an estimate's run, and its place in that run's log.
+        frames: The pose of the reference's frame in that of the estimates.
+    """
 
-def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
-    plane = [figures.config.state.index(name) for name in 'xy']
-    stretches, colour = figures.timeline.stretches, shown[0][1]
-    fused = _path((each.fused for each in stretches), plane)
-    traces = [
-        Trace(_positions(series, plane), own_colour, joined=False)
-        for series, own_colour in shown
-        if series is not figures.ci and series is not figures.independent
-    ]
-    traces.append(Trace(_path((each.truth for each in stretches), plane), _TRUTH_COLOUR, True))
-    traces.append(Trace(fused, colour, joined=True))
+    comparer: Comparer
+    times: Array
+    runs: Array
+    rows: Array
+    logs: Sequence[EstimateLog]
+    references: Sequence[Trajectory]
+    frames: Sequence[Transform]
 
-    moments = figures.ci.moments
-    results = [each.estimate for each in moments[:: -(-len(moments) // _ELLIPSES)]]
-    blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
-    size = np.ptp([each.estimate.mean[plane] for each in moments], axis=0).max()
-    usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
-    factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
-    regions = [
-        Region(each.mean[plane], factor**2 * block, colour)
-        for each, block in zip(results, blocks, strict=True)
-    ]
-    enlarged = f', enlarged {factor:g} times' if factor > 1 else ''
-    chart = plane_chart([each for each in traces if len(each.points)], regions)
-    return markup.figure(chart, f"The whole track, with CI's ellipses{enlarged}")
+    def __len__(self) -> int:
+        return len(self.times)
 
+    def __iter__(self) -> Iterator[Observation]:
+        return (self.logs[run][row] for run, row in zip(self.runs, self.rows, strict=True))
 
-def _path(trajectories: Iterable[Trajectory], plane: list[int]) -> Array:
-    points: list[Array] = []
-    for trajectory in trajectories:
-        last = None
-        for sample in trajectory.samples:
-            if sample.known[plane].all():
-                if points and not (last and trajectory.bridges(last, sample)):
-                    points.append(np.full(2, np.nan))
-                points.append(sample.point.values[plane])
-                last = sample
-    return np.array(points)
+    def take(self, picked: Array | slice) -> 'Track':
+        times, runs, rows = self.times[picked], self.runs[picked], self.rows[picked]
+        return replace(self, times=times, runs=runs, rows=rows)
 
+    def thinned(self, most: int) -> 'Track':
+        return self.take(slice(None, None, max(-(-len(self) // most), 1)))
 
-def _positions(series: Series, plane: list[int]) -> Array:
-    """Of the estimates that give x and y outright."""
-    points = []
-    for moment in series.moments[:: len(series.moments) // _DOTS | 1]:  # Odd: parts alternate.
-        h = moment.estimate.h
-        picks = (h[:, plane] == 1) & (np.count_nonzero(h, axis=1) == 1)[:, None]
-        if picks.any(axis=0).all():
-            points.append(moment.estimate.mean[picks.argmax(axis=0)])
-    return np.array(points)
+    def by_run(self) -> Iterator[tuple[int, 'Track']]:
+        return ((run, self.take(self.runs == run)) for run in np.unique(self.runs).tolist())
 
+    def parts(self) -> list['Track']:
+        """Split by what is observed: one message may give a pose and a twist."""
+        labels = [[self.comparer.labels(each) for each in log.templates] for log in self.logs]
+        numbers: dict[tuple[str, ...], int] = defaultdict(lambda: len(numbers))
+        places = zip(self.runs, self.rows, strict=True)
+        found = (numbers[labels[run][self.logs[run].forms[row]]] for run, row in places)
+        parts = np.fromiter(found, int, len(self))
+        return [self.take(parts == number) for number in numbers.values()]
 
-def _close_up(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
-    """The moment is the middle one, so that it flatters nobody."""
-    time, regions = figures.ci.residuals[len(figures.ci.residuals) // 2].time, []
-    for series, colour in shown:
-        near = [
-            each
-            for each in series.residuals
-            if abs(each.time - time) <= _NEAR and {'x', 'y'} <= set(each.labels)
-        ]
-        if near:
-            nearest = min(near, key=lambda each: abs(each.time - time))
-            rows = [nearest.labels.index(name) for name in 'xy']
-            block = nearest.covariance[np.ix_(rows, rows)]
-            regions.append(Region(nearest.error[rows], block, colour))
-    if not regions:
-        return ''
-    centre = 'the truth' if figures.truth_components else 'the fused position'
-    chart = plane_chart([], regions[::-1], origin=True)
-    return markup.figure(chart, f'Around {centre} (+) at {time:.0f} s, to scale')
+    def states(self) -> States:
+        return self.comparer.states(self, len(self))
+
+    def residuals(self) -> Iterator[Residual | None]:
+        """One for each estimate; None where the reference cannot score it."""
+        for run, track in self.by_run():
+            for start in range(0, len(track), _BATCH):
+                batch = track.take(slice(start, start + _BATCH))
+                reference = batch._reference(run).moved(self.frames[run])
+                for row, estimate in enumerate(batch):
+                    yield self.comparer.residual(estimate, reference, row, batch.times[row])
+
+    def aligned(self, method: Alignment) -> 'Track | None':
+        """With a frame fitted to each run; None if the estimates do not give the robot's place."""
+        frames, fitted = list(self.frames), False
+        for run, track in self.by_run() if self._is_at_base else ():
+            if frame := fit_alignment(method, track.states(), track._reference(run)):
+                frames[run], fitted = frame, True
+        return replace(self, frames=frames) if fitted else None
+
+    def relative_error(self, interval: float) -> RelativeError | None:
+        runs = (
+            (track.times, track.states(), track._reference(run).moved(self.frames[run]))
+            for run, track in self.by_run()
+        )
+        return relative_error(runs, interval) if self._is_at_base else None
+
+    @property
+    def _is_at_base(self) -> bool:
+        return all(each.lever is None for log in self.logs for each in log.templates)
+
+    def _reference(self, run: int) -> States:
+        """For a track that lies within that run."""
+        stamps = self.logs[run].stamps
+        return self.references[run].at(np.array([stamps[row] for row in self.rows], dtype=np.int64))

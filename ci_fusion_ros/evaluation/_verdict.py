@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ..adapters import HARMLESS
 from ..config import POSITION
 from ._agreement import CONFLICT
 from ._figures import Figures, SourceSeries
-from ._metrics import Accuracy
+from ._metrics import Accuracy, Consistency, accuracy_of
+from ._residuals import errors_of
 
 Level = Literal['problem', 'note', 'good']
 _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
@@ -16,6 +19,23 @@ _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 _NOTICEABLE = 0.05
 #: With fewer independent errors the bounds of the NEES are too wide to mean much.
 _FEW_SAMPLES = 5
+#: A position error that alignment would cut to this share is a matter of frames.
+_FRAME_FAULT = 0.25
+#: So many results suffice to see that.
+_FRAME_SAMPLES = 500
+_FITTED = (
+    'Each track is fitted to the truth ({}). That hides an offset and part of the drift, so the '
+    'NEES and the coverage look better than they are: overconfidence is real, but consistency '
+    'is not proven. To test the covariance of an odometry, use `--align origin`.'
+)
+_ALIGNMENT_NOTES = {
+    'rigid': _FITTED.format('shift and rotation'),
+    'yaw': _FITTED.format('shift and heading'),
+    'origin': (
+        "Each track's first {} is laid on the truth's, and its error passes to all later ones. "
+        'That tests the covariance of an odometry, but makes an absolute source look worse.'
+    ),
+}
 _WHY_NO_WEIGHT = {
     'unused': 'the result is tighter without it',
     'gated': 'it disagrees with the others and is left out',
@@ -33,51 +53,59 @@ class Finding(NamedTuple):
     text: str
 
 
-def judge(figures: Figures) -> list[Finding]:
+def findings_of(figures: Figures) -> list[Finding]:
     """The first finding is the one on the fused result, and the problems follow it."""
     accuracy = figures.ci.accuracy
-    findings = [*(_of_comparison(figures, accuracy) if accuracy else _of_agreement(figures))]
+    if accuracy:
+        findings = [*_of_comparison(figures, accuracy), *_of_frames(figures, accuracy)]
+        if figures.scoring.align:  # An alignment for each would hide an offset between sources.
+            findings += _of_conflicts(figures)
+    else:
+        findings = [*_of_agreement(figures)]
     for source in figures.sources:
         findings += [*_of_honesty(figures, source), *_of_weight(figures, source)]
     findings += [*_of_availability(figures), *_of_refusals(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
-    return [_of_fusion(accuracy), *findings]
+    return [_of_fusion(figures.ci.consistency), *findings]
 
 
-def _evidence(accuracy: Accuracy) -> str:
+def _evidence(consistency: Consistency) -> str:
     return (
-        f'NEES {accuracy.nees:.3g} per degree of freedom, '
-        f'{accuracy.coverage:.0%} of errors inside the 95% region'
+        f'NEES {consistency.nees:.3g} per degree of freedom, '
+        f'{consistency.coverage:.0%} of errors inside the 95% region'
     )
 
 
-def _worst_component(accuracy: Accuracy) -> str:
-    label, nees = max(accuracy.overconfident_in.items(), key=lambda pair: pair[1])
+def _worst_component(consistency: Consistency) -> str:
+    label, nees = max(consistency.overconfident_in.items(), key=lambda pair: pair[1])
     return f'the variance of {label} is {nees:.3g} times too small'
 
 
-def _of_fusion(accuracy: Accuracy | None) -> Finding:
-    if accuracy is None:
-        text = 'Without ground truth, only the agreement between the sources can be judged.'
+def _of_fusion(consistency: Consistency | None) -> Finding:
+    if consistency is None:
+        text = 'Without ground truth, only the agreement between the sources can be checked.'
         return Finding('note', 'no_truth', '', text)
-    if accuracy.consistency == 'overconfident':
+    if consistency.grade == 'overconfident':
         text = (
-            f'The fused covariance is too small ({_evidence(accuracy)}). Mend any overconfident '
-            'source first; then check `independent`, `process_noise` and the odometry variance.'
+            f'The fused covariance is too small ({_evidence(consistency)}). Fix any overconfident '
+            'source first; then check `independent`, `process_noise` and the odometry variance. '
+            '`ci-fusion tune` fits the variances and the noise.'
         )
         return Finding('problem', 'overconfident', '', text)
-    if accuracy.overconfident_in:
-        text = f'The fused covariance is large enough on average, but {_worst_component(accuracy)}.'
+    if consistency.overconfident_in:
+        text = (
+            f'The fused covariance is large enough on average, but {_worst_component(consistency)}.'
+        )
         return Finding('problem', 'mixed', '', text)
-    if accuracy.effective_samples < _FEW_SAMPLES:
+    if consistency.effective_samples < _FEW_SAMPLES:
         text = (
             'The errors change too slowly for a recording of this length to test the fused '
-            f'covariance ({_evidence(accuracy)}). Record for longer.'
+            f'covariance ({_evidence(consistency)}). Record for longer.'
         )
         return Finding('note', 'inconclusive', '', text)
-    margin = ', with room to spare' if accuracy.consistency == 'conservative' else ''
-    text = f'The fused covariance covers the true error{margin} ({_evidence(accuracy)}).'
-    return Finding('good', accuracy.consistency, '', text)
+    margin = ', with room to spare' if consistency.grade == 'conservative' else ''
+    text = f'The fused covariance covers the true error{margin} ({_evidence(consistency)}).'
+    return Finding('good', consistency.grade, '', text)
 
 
 def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
@@ -86,6 +114,7 @@ def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
         (each.accuracy.position_rmse, each.name)
         for each in figures.sources
         if each.accuracy and each.accuracy.position_rmse and axes <= each.accuracy.rmse.keys()
+        if each.alignment == figures.ci.alignment
     ]
     if rivals and (own := ci.position_rmse):
         best, name = min(rivals)
@@ -97,25 +126,59 @@ def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
             yield Finding('good', 'beats_sources', name, text)
         else:
             yield Finding('note', 'trails_source', name, text)
-    naive = figures.independent and figures.independent.accuracy
-    if naive and naive.consistency == 'overconfident':
+    naive = figures.independent and figures.independent.consistency
+    if naive and naive.grade == 'overconfident':
         text = f'Fusion that assumes independence would be overconfident ({_evidence(naive)}).'
         yield Finding('note', 'independence_fails', '', text)
 
 
-def _of_agreement(figures: Figures) -> Iterator[Finding]:
-    conflicts = [each for each in figures.agreements if each.conflict_share > _NOTICEABLE]
-    for each in conflicts:
+def _of_frames(figures: Figures, accuracy: Accuracy) -> Iterator[Finding]:
+    ci = figures.ci
+    if ci.alignment:
+        what = 'pose' if 'yaw' in figures.truth_components else 'position'
+        yield Finding('note', 'aligned', '', _ALIGNMENT_NOTES[ci.alignment].format(what))
+        return
+    if not (ci.consistency and accuracy.position_rmse) or ci.consistency.is_safe:
+        return
+    height = ci.errors.columns.get('z')
+    if (
+        height
+        and 'z' in ci.consistency.overconfident_in
+        and height.errors.std() < abs(offset := height.errors.mean())
+    ):
+        text = (
+            f'z is {offset:.3g} m off on average. If the height of the truth is not that of '
+            'base_frame, add `--truth-fields x,y`.'
+        )
+        yield Finding('note', 'height_offset', '', text)
+    aligned = ci.track.thinned(_FRAME_SAMPLES).aligned('rigid')
+    rest = aligned and accuracy_of(errors_of(aligned.residuals())).position_rmse
+    if rest and rest < _FRAME_FAULT * accuracy.position_rmse:
+        text = (
+            f'A shift and a rotation would cut the position error to {rest:.3g} m. If the truth '
+            'is in a frame of its own, add `--align rigid`.'
+        )
+        yield Finding('problem', 'misaligned', '', text)
+
+
+def _of_conflicts(figures: Figures) -> Iterator[Finding]:
+    for each in figures.agreements:
+        if each.conflict_share <= _NOTICEABLE:
+            continue
         text = (
             f'{each.first} and {each.second} are over {CONFLICT:g} sigmas apart in '
             f'{each.conflict_share:.0%} of their estimates, so one of them is wrong or '
             'overconfident. Check their frames, stamps and covariances.'
         )
         yield Finding('problem', 'conflict', each.first, text)
-    if not figures.agreements:
+
+
+def _of_agreement(figures: Figures) -> Iterator[Finding]:
+    yield from (conflicts := list(_of_conflicts(figures)))
+    if not figures.agreements and sum(each.drifts for each in figures.sources) < 2:
         text = 'No two sources observe the same thing at the same time, so none checks another.'
         yield Finding('note', 'no_overlap', '', text)
-    elif not conflicts:
+    elif figures.agreements and not conflicts:
         text = (
             'The sources agree within their covariances. An error that they share would not show.'
         )
@@ -123,30 +186,30 @@ def _of_agreement(figures: Figures) -> Iterator[Finding]:
 
 
 def _of_honesty(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
-    name, accuracy = source.name, source.accuracy
-    if accuracy is None or accuracy.is_safe:
+    name, consistency = source.name, source.consistency
+    if consistency is None or consistency.is_safe:
         return
-    if accuracy.consistency != 'overconfident':
+    if consistency.grade != 'overconfident':
         text = (
-            f'{name} is honest on average, but {_worst_component(accuracy)}. '
+            f'{name} is honest on average, but {_worst_component(consistency)}. '
             'Raise that one with `min_variance`, or leave it out of `fields`.'
         )
         yield Finding('problem', 'mixed', name, text)
         return
     if source.suggested_scale is None:
         text = (
-            f'{name} is usually honest, but has outliers ({_evidence(accuracy)}). '
-            'Keep its `gate` on; a larger covariance would not mend them.'
+            f'{name} is usually honest, but has outliers ({_evidence(consistency)}). '
+            'Keep its `gate` on; a larger covariance would not fix them.'
         )
         yield Finding('problem', 'outliers', name, text)
         return
     text = (
-        f'{name} is overconfident ({_evidence(accuracy)}). Set `sources.{source.source}.'
+        f'{name} is overconfident ({_evidence(consistency)}). Set `sources.{source.source}.'
         f'covariance_scale: {source.suggested_scale!r}`; it is {source.covariance_scale:g} now.'
     )
     if any(figures.config.sources[source.source].min_variance):
-        text += f' Multiply its `min_variance` by {accuracy.nees:.2g} as well.'
-    if accuracy.effective_samples < _FEW_SAMPLES:
+        text += f' Multiply its `min_variance` by {consistency.nees:.2g} as well.'
+    if consistency.effective_samples < _FEW_SAMPLES:
         text += ' Its error hardly changes, so look for an offset in its frames first.'
     yield Finding('problem', 'overconfident', name, text)
 
@@ -155,7 +218,7 @@ def _of_weight(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
     name, settings = source.name, figures.config.sources[source.source]
     if not settings.enabled or source.fused_share >= 0.01:
         return
-    if not source.moments:
+    if not source.track:
         text = f'{name} gave no usable estimate. Check {settings.topic}, and what was refused.'
         yield Finding('problem', 'silent', name, text)
     else:
@@ -165,12 +228,22 @@ def _of_weight(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
 
 
 def _of_availability(figures: Figures) -> Iterator[Finding]:
-    outputs = [output for _, output in figures.timeline.outputs('ci')]
-    if (share := 1 - len(figures.ci.moments) / len(outputs)) > _NOTICEABLE:
-        missing = ' '.join(sorted({name for each in outputs for name in each.missing}))
+    stretches = figures.timeline.stretches
+    disputed = np.concatenate([
+        np.array(each.run.reports.disputed)[np.array(each.run.reports.stamps) >= each.since]
+        for each in stretches
+    ])  # fmt: skip
+    if (share := 1 - len(figures.ci.track) / len(disputed)) > _NOTICEABLE:
+        names = {
+            name
+            for each in stretches
+            for name, stamp in each.run.reports.missing.items()
+            if stamp >= each.since
+        }
+        missing = ' '.join(sorted(names))
         text = f'There was no result {share:.0%} of the time, for want of a source of {missing}.'
         yield Finding('problem', 'unobservable', '', text)
-    if (share := sum(bool(each.disputed) for each in outputs) / len(outputs)) > _NOTICEABLE:
+    if (share := disputed.mean()) > _NOTICEABLE:
         text = f'Sources contradicted each other, with no majority, in {share:.0%} of the results.'
         yield Finding('problem', 'disputed', '', text)
 
@@ -181,7 +254,7 @@ def _of_refusals(figures: Figures) -> Iterator[Finding]:
         if not (count := sum(number for _, number in faults)):
             continue
         cause = faults[0][0]
-        own = [each.accuracy for each in figures.sources if each.source == name]
+        own = [each.consistency for each in figures.sources if each.source == name]
         # The gate cannot know who is right, so its usual remedy would blame the wrong source.
         if cause == 'gated' and all(each and each.is_safe for each in own):
             reason = 'they disagreed with the others, although its covariance is honest'

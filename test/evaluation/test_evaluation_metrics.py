@@ -5,8 +5,8 @@ from scipy.spatial.distance import mahalanobis
 from scipy.stats import chi2
 
 from ci_fusion_ros.evaluation import score
-from ci_fusion_ros.evaluation._metrics import accuracy_of, correlation_length
-from ci_fusion_ros.evaluation._residuals import Residual
+from ci_fusion_ros.evaluation._metrics import consistency_of, correlation_length
+from ci_fusion_ros.evaluation._residuals import Residual, errors_of
 
 
 def drifting(random, memory, shape):
@@ -16,9 +16,10 @@ def drifting(random, memory, shape):
     return lfilter([1], [1, -memory], shocks, axis=0)
 
 
-def accuracy(errors):
+def consistency(errors):
     unit = np.eye(2)
-    return accuracy_of([Residual(k, ('x', 'y'), each, unit, unit) for k, each in enumerate(errors)])
+    residuals = (Residual(k, ('x', 'y'), each, unit, unit) for k, each in enumerate(errors))
+    return consistency_of(errors_of(residuals))
 
 
 def test_score_matches_scipy():
@@ -43,15 +44,15 @@ def test_correlation_length_of_a_gauss_markov_process(memory):
 
 
 def test_a_constant_offset_is_one_sample():
-    result = accuracy(np.full((300, 2), 1.5))
+    result = consistency(np.full((300, 2), 1.5))
     assert result.effective_samples == pytest.approx(1)
     assert result.nees_bounds == pytest.approx(chi2.ppf([0.025, 0.975], 2) / 2)
-    assert result.consistency == 'consistent'
+    assert result.grade == 'consistent'
 
 
 def test_honest_but_drifting_errors_are_seldom_accused():
     random = np.random.default_rng(0)
-    results = [accuracy(drifting(random, 0.95, (400, 2))) for _ in range(150)]
+    results = [consistency(drifting(random, 0.95, (400, 2))) for _ in range(150)]
     white_bound = chi2.ppf(0.975, 800) / 800
     assert np.mean([each.nees > white_bound for each in results]) > 0.2
     assert np.mean([not each.is_safe for each in results]) <= 0.05
@@ -59,5 +60,5 @@ def test_honest_but_drifting_errors_are_seldom_accused():
 
 @pytest.mark.parametrize(('factor', 'word'), [(2.0, 'overconfident'), (0.5, 'conservative')])
 def test_dishonest_drifting_errors_are_found(factor, word):
-    result = accuracy(factor * drifting(np.random.default_rng(0), 0.95, (400, 2)))
-    assert (result.consistency, result.has_outliers) == (word, False)
+    result = consistency(factor * drifting(np.random.default_rng(0), 0.95, (400, 2)))
+    assert (result.grade, result.has_outliers) == (word, False)

@@ -16,12 +16,18 @@ def stamp(seconds):
     return START + round(seconds * 1e9)
 
 
-def recording_of(state, sources=('a',), **parameters):
+def recording_of(
+    state, sources=('a',), *, drifting=False, any_frame=False, fields=(), **parameters
+):
     values = {'state': state, 'process_noise': 0.1}
+    if drifting:
+        values |= {'mode': 'recursive', 'motion.model': 'increments'}
     for name in sources:
         values[f'sources.{name}.topic'] = f'/{name}'
-        values[f'sources.{name}.type'] = 'ci_fusion_ros/msg/Estimate'
-    return Recording(build_config(values | parameters))
+        values[f'sources.{name}.type'] = 'Odometry' if drifting else 'Estimate'
+        values[f'sources.{name}.drifting'] = drifting
+    config = build_config(values | parameters)
+    return Recording(config, any_frame=any_frame, truth_fields=fields)
 
 
 def header(seconds, frame='map'):

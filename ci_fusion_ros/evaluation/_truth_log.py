@@ -1,0 +1,80 @@
+"""The truth of one run, and what its messages turn out never to have filled in."""
+
+from array import array
+from collections.abc import Collection
+
+import numpy as np
+
+from ..engine import StateSpace
+from ..geometry import SECOND
+from ._trajectory import Trajectory
+from ._truth import TruthSample
+
+#: Truth whose stamps go back by more than this has been restarted.
+_SETBACK = SECOND // 4
+#: A larger value is a marker for "unknown".
+_LARGEST = 1e50
+
+
+class TruthLog:
+    def __init__(self, space: StateSpace, fields: Collection[str]) -> None:
+        """Only `fields` count, if any are given."""
+        self._space, self._fields = space, fields
+        self._stamps = array('q')
+        #: For each sample: the state, the lever arm, and whether the quaternion is the identity.
+        self._rows, self._width = array('d'), space.size + 4
+        #: What `trajectory` has left out, and why.
+        self.remarks: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self._stamps)
+
+    def append(self, sample: TruthSample) -> None:
+        self._stamps.append(sample.stamp)
+        self._rows.extend(sample.values.get(name, np.nan) for name in self._space.names)
+        self._rows.extend((*sample.arm, sample.is_identity))
+
+    def split_off_restart(self) -> 'TruthLog':
+        """The truth may have gone back a few messages before the sources did."""
+        early, stamps = TruthLog(self._space, self._fields), np.array(self._stamps)
+        if len(stamps):
+            newest = stamps.argmax()
+            kept = len(stamps) - np.count_nonzero(stamps[newest:] < stamps[newest] - _SETBACK)
+            early._stamps, early._rows = self._stamps[kept:], self._rows[kept * self._width :]
+            del self._stamps[kept:], self._rows[kept * self._width :]
+        return early
+
+    def trajectory(self) -> Trajectory:
+        space, self.remarks = self._space, []
+        rows = np.array(self._rows).reshape(-1, self._width)
+        values, arms, is_identity = rows[:, : space.size], rows[:, -4:-1], rows[:, -1]
+        values[~(np.abs(values) < _LARGEST)] = np.nan
+        angles = space.orientation.columns
+        if len(rows) > 1 and is_identity.all():
+            values[:, angles] = np.nan
+            if angles:
+                self.remarks.append(
+                    "the truth's quaternion is the identity throughout, so it is taken to have "
+                    'positions only'
+                )
+        is_partial = np.isnan(values[:, angles]).any(axis=1, keepdims=True)
+        values[:, angles] = np.where(is_partial, np.nan, values[:, angles])
+
+        # Without an orientation, there is no telling which way the lever arm points.
+        blind = (is_identity.all() and len(rows) > 1) | np.isnan(is_identity)
+        if (length := np.linalg.norm(arms[blind], axis=1).max(initial=0.0)) > 0:
+            self.remarks.append(
+                f'the truth has no orientation, so the {length:.2g} m between its child frame '
+                'and base_frame count as error'
+            )
+        values[:, space.position.columns] -= (arms * ~blind[:, None])[:, space.position.axes]
+
+        blank = [space.twist.columns]
+        if 'z' in space.names and blind.all():
+            blank.append([space.names.index('z')])
+        for columns in blank:  # What is zero throughout, although the rest changes, is not filled.
+            if not values[:, columns].any() and np.nan_to_num(np.diff(values, axis=0)).any():
+                values[:, columns] = np.nan
+        if self._fields:
+            values[:, ~np.isin(space.names, list(self._fields))] = np.nan
+        return Trajectory(space, np.array(self._stamps), values)
