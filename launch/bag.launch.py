@@ -1,30 +1,58 @@
 """Plays a bag into the live node, on the bag's clock, and ends with the bag."""
 
+from pathlib import Path
+from runpy import run_path
+
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
     IncludeLaunchDescription,
     OpaqueFunction,
     Shutdown,
+    TimerAction,
 )
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
+scope = run_path(str(Path(__file__).with_name('scope.py')))
+
+#: Seconds from the player's start to its first message, for the node to start and discover it.
+DISCOVERY_TIME = 3.0
+CLOCK = IfCondition(LaunchConfiguration('clock'))
+
+
+def call_player(service, kind, then=None):
+    """Waits until the player offers the service."""
+    name, kind = f'/rosbag2_player/{service}', f'rosbag2_interfaces/srv/{kind}'
+    return ExecuteProcess(cmd=['ros2', 'service', 'call', name, kind], on_exit=then)
+
+
+def resume_soon(event, context):
+    if context.is_shutdown:
+        return None
+    return TimerAction(period=DISCOVERY_TIME, actions=[call_player('resume', 'Resume')])
+
+
+def check_clock(context):
+    """Before the node starts, which an error would otherwise orphan."""
+    CLOCK.evaluate(context)
 
 
 def player(context):
-    # The delay lets the node start and discover the player.
-    command = ['ros2', 'bag', 'play', LaunchConfiguration('bag'), '--delay', '3']
+    # Not --delay: the clock runs on during that and then jumps back, which would be a reset.
+    command = ['ros2', 'bag', 'play', LaunchConfiguration('bag'), '--start-paused']
     command += ['--rate', LaunchConfiguration('speed')]
-    if IfCondition(LaunchConfiguration('clock')).evaluate(context):
+    if CLOCK.evaluate(context):
         command += ['--clock', '100']
-    return [ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown())]
+    return [
+        ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown()),
+        call_player('is_paused', 'IsPaused', then=resume_soon),
+    ]
 
 
 def generate_launch_description():
-    return LaunchDescription(
+    return scope['scoped'](
         [
             DeclareLaunchArgument('bag', description='Path of a ROS 2 bag.'),
             DeclareLaunchArgument('config', description='Path of the parameter file.'),
@@ -32,6 +60,7 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 'clock', default_value='true', description='false if the bag has its own /clock.'
             ),
+            OpaqueFunction(function=check_clock),
             IncludeLaunchDescription(
                 [FindPackageShare('ci_fusion_ros'), '/launch/fusion.launch.py'],
                 launch_arguments=[

@@ -1,16 +1,19 @@
 """The fusion node with one of the worked configurations, as in `example:=nav2`."""
 
+from pathlib import Path
+from runpy import run_path
+
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.substitutions import LaunchConfiguration
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
+scope = run_path(str(Path(__file__).with_name('scope.py')))
 
 
 def generate_launch_description():
     share = FindPackageShare('ci_fusion_ros')
     config = [share, '/config/', LaunchConfiguration('example'), '.yaml']
-    return LaunchDescription(
+    return scope['scoped'](
         [
             DeclareLaunchArgument(
                 'example',

@@ -73,6 +73,23 @@ def test_package_xml_declares_every_import():
     assert needed - declared == set()
 
 
+def test_package_xml_has_a_pip_key_only_on_request():
+    """bloom cannot release a package that needs one."""
+    parse_package = pytest.importorskip('catkin_pkg.package').parse_package
+
+    def pip_keys(**variables):
+        package = parse_package(str(ROOT))
+        package.evaluate_conditions({'ROS_VERSION': '2', 'ROS_DISTRO': 'jazzy', **variables})
+        needed = [each.name for each in package.exec_depends if each.evaluated_condition]
+        return [name for name in needed if name.endswith('-pip')]
+
+    assert (pip_keys(), pip_keys(CI_FUSION_PIP_DEPENDS='1')) == ([], ['python3-rosbags-pip'])
+
+
+def test_the_pytest_plugins_of_ros_are_off(pytestconfig):
+    assert all(map(pytestconfig.pluginmanager.is_blocked, ['launch_testing', 'launch_ros']))
+
+
 def test_wheel_holds_definitions_and_data_files(checkout, tmp_path):
     if tuple(map(int, pytest.importorskip('setuptools').__version__.split('.')[:2])) < (70, 1):
         pytest.skip('this setuptools cannot build a wheel by itself')

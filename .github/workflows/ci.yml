@@ -14,10 +14,15 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distro: [humble, jazzy, kilted]
+        distro: [humble, jazzy, kilted, lyrical]
+        # Without rosbags, as a binary release is installed, and with it.
+        pip_depends: [0, 1]
     runs-on: ubuntu-latest
     container: ros:${{ matrix.distro }}
     timeout-minutes: 45
+    env:
+      CI_FUSION_PIP_DEPENDS: ${{ matrix.pip_depends }}
+      PIP_BREAK_SYSTEM_PACKAGES: 1
     defaults:
       run:
         shell: bash
@@ -28,6 +33,7 @@ jobs:
       - name: Install the dependencies
         run: |
           apt-get update
+          apt-get install -y python3-pip
           rosdep update --rosdistro ${{ matrix.distro }}
           rosdep install --from-paths src --ignore-src --rosdistro ${{ matrix.distro }} -y
       - name: Build and test
