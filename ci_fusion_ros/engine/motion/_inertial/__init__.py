@@ -1,0 +1,5 @@
+"""The inertial model: strapdown integration, its alignment, and the audit of the IMU's units."""
+
+from ._audit import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
+from ._buffer import ImuReading, ImuSample, coherent_density
+from ._model import Inertial

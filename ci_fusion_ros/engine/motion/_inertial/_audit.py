@@ -1,0 +1,196 @@
+"""Notices an IMU whose units or signs are not those of REP-145, from a few seconds of data.
+
+A test finds a fault, finds the IMU sound, or cannot tell and leaves things as they were. The
+faults are factors of 10, 57 or -1, so the limits lie far from anything that noise could reach.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....geometry import Array, so3
+from ..._refusal import Refusal
+from ._buffer import Intervals
+from ._preintegration import Path, follow, midpoints
+
+DEGREE, STANDARD_GRAVITY = math.pi / 180, 9.80665
+#: Seconds without a sample that end a stretch of data, and the shortest stretch worth examining.
+_GAP = 0.3
+#: Seconds between the poses that are compared: closer ones differ by little more than their noise.
+_SPACING = 0.45
+#: The RMS turn (rad) between two poses, and the RMS acceleration (m/s^2), that count as motion.
+_TURN, _ACCELERATION = 0.05, 0.3
+#: The IMU matches the poses if it leaves this share of their motion's mean square unexplained.
+_MISFIT = 0.3
+#: rad/s. Nothing that navigates keeps up more than a turn a second.
+_SPIN = 8.0
+#: Two directions within 45 degrees are the same.
+_ALIKE = math.sqrt(0.5)
+
+
+class Poses(NamedTuple):
+    """Of one source. Positions that it does not give are NaN."""
+
+    times: Array
+    positions: Array
+    attitudes: Array
+
+
+class ImuAudit:
+    """A test that has found the IMU sound is not repeated: units do not change in flight."""
+
+    #: Seconds of data to examine at a time: enough for poses at 1 Hz, and for little gyro drift.
+    SPAN = 8.0
+
+    def __init__(self, gravity: float, *, may_be_inverted: bool) -> None:
+        """`may_be_inverted` says that the world's z axis may point down."""
+        self._gravity, self._may_be_inverted = gravity, may_be_inverted
+        self._faults: dict[str, Refusal] = {}
+        self._open = {'magnitude', 'rates', 'sign', 'upright'}
+
+    @property
+    def faults(self) -> list[Refusal]:
+        return list(self._faults.values())
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._open
+
+    def examine(self, times: Array, readings: Array, poses: Poses, *, has_gravity: bool) -> None:
+        """`readings` has the specific force and the turn rate in the axes of base_frame."""
+        first = np.flatnonzero(np.diff(times, prepend=-np.inf) > _GAP)[-1]
+        times, readings = times[first:], midpoints(readings[first:])
+        if len(times) < 4 or times[-1] - times[0] < _GAP:
+            return
+        ones = np.ones(len(readings))
+        intervals = Intervals(
+            np.diff(times), readings[:, :3], readings[:, 3:], ones, ones, has_gravity * ones, ones
+        )
+        if 'magnitude' in self._open:
+            self._magnitude(intervals)
+        path, chosen = follow(intervals, np.zeros(6)), _spaced(poses.times, times[0], times[-1])
+        poses = Poses(*(each[chosen] for each in poses))
+        rows = np.minimum(times.searchsorted(poses.times), len(intervals.seconds) - 1)
+        if 'rates' in self._open:
+            self._rates(intervals, path, poses, rows)
+        if 'rates' in self._faults or 'magnitude' in self._faults:
+            return
+        if 'upright' in self._open and intervals.gravity.all():
+            self._upright(intervals, poses, rows)
+        if 'sign' in self._open and len(rows) >= 6 and np.isfinite(poses.positions).all():
+            self._sign(intervals, path, poses, rows)
+
+    def _sound(self, *tests: str) -> None:
+        for test in tests:
+            self._open.discard(test)
+            self._faults.pop(test, None)
+
+    def _magnitude(self, intervals: Intervals) -> None:
+        gravity, size = self._gravity, np.median(np.linalg.norm(intervals.force, axis=1))
+        steady = np.linalg.norm(intervals.force.mean(axis=0))
+        said = f'the accelerations average {steady:.3g}'
+        if not intervals.gravity.any():
+            fault = None
+            if steady > 0.7 * gravity:
+                fault = Refusal('imu_gravity', f'{said}, so gravity has not been removed')
+        elif 0.5 < size / gravity < 5 and steady < 1.7 * gravity:
+            fault = None
+        elif 0.75 < steady * STANDARD_GRAVITY / gravity < 1.35:
+            fault = Refusal('imu_in_g', f'{said}, so they are in g and not in m/s^2')
+        else:
+            likely = (
+                'it has been removed'
+                if size < gravity
+                else 'it is counted twice, or the unit is not m/s^2'
+            )
+            fault = Refusal('imu_gravity', f'{said} where gravity is {gravity:.3g}, so {likely}')
+        if fault:
+            self._faults['magnitude'] = fault
+        else:
+            self._sound('magnitude')
+
+    def _rates(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
+        slow = follow(intervals._replace(rate=intervals.rate * DEGREE), np.zeros(6))
+        if len(rows) >= 3:
+            seen = _turns(poses.attitudes)
+            if np.mean(seen**2) * 3 > _TURN**2:
+                if _matches(_turns(path.attitudes[rows]), seen):
+                    self._sound('rates')
+                    return
+                if _matches(_turns(slow.attitudes[rows]), seen):
+                    self._in_degrees("they are 57 times those of the source's orientation")
+                    return
+        speeds = np.linalg.norm(intervals.rate, axis=1)
+        # Over seconds, the specific force of any vehicle averages to gravity in fixed axes.
+        as_given, as_degrees = (
+            np.linalg.norm(each.velocities[-1]) / np.linalg.norm(intervals.force, axis=1).mean()
+            for each in (path, slow)
+        )
+        if speeds.mean() > _SPIN:
+            self._in_degrees(f'they average {speeds.mean():.3g}')
+        elif not intervals.gravity.all():
+            return
+        elif as_given < 0.6 * as_degrees and as_degrees > 0.9 * path.times[-1]:
+            self._in_degrees('they say that the IMU tumbles, and its accelerometer does not')
+        elif as_degrees < 0.9 * as_given:
+            self._faults.pop('rates', None)
+
+    def _in_degrees(self, evidence: str) -> None:
+        detail = f'the turn rates are in degrees a second: {evidence}'
+        self._faults['rates'] = Refusal('imu_in_degrees', detail)
+
+    def _upright(self, intervals: Intervals, poses: Poses, rows: Array) -> None:
+        """An accelerometer at rest reads the push of the ground, which points up."""
+        force, frame = intervals.force.mean(axis=0), 'base_frame'
+        if len(rows):
+            if self._may_be_inverted:
+                self._sound('upright')
+                return
+            force, frame = poses.attitudes.mean(axis=0) @ force, 'world_frame'
+        if force[2] < -_ALIKE * np.linalg.norm(force):
+            detail = f'the accelerations point down in {frame}, where gravity should read as up'
+            self._faults['upright'] = Refusal('imu_flipped', detail)
+        elif len(rows) or force[2] > _ALIKE * np.linalg.norm(force):
+            self._sound('upright')
+
+    def _sign(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
+        """Compare accelerations less their mean, which holds whatever the world's tilt."""
+        # Each pose sets the axes of the path for the time around it, so the gyro's drift cancels.
+        axes = poses.attitudes @ path.attitudes[rows].transpose(0, 2, 1)
+        felt = _accelerations(path.times[rows], path.positions[rows])
+        felt = (axes[1:-1] @ felt[:, :, None])[:, :, 0]
+        seen = _accelerations(poses.times, poses.positions)
+        felt, seen = felt - felt.mean(axis=0), seen - seen.mean(axis=0)
+        if np.mean(seen**2) * 3 < _ACCELERATION**2:
+            return
+        if _matches(felt, seen):
+            self._sound('sign', 'upright')
+        elif _matches(-felt, seen):
+            detail = "the accelerations are opposite to those of the source's positions"
+            self._sound('upright')
+            self._faults['sign'] = Refusal('imu_flipped', detail)
+        elif _matches(felt * STANDARD_GRAVITY, seen):
+            detail = "the accelerations are a tenth of the source's, so they are in g"
+            self._faults['sign'] = Refusal('imu_in_g', detail)
+
+
+def _spaced(times: Array, start: float, end: float) -> list[int]:
+    rows: list[int] = []
+    for row, time in enumerate(times.tolist()):
+        if start <= time <= end and (not rows or time - times[rows[-1]] >= _SPACING):
+            rows.append(row)
+    return rows
+
+
+def _turns(attitudes: Array) -> Array:
+    return np.array([so3.log(each) for each in attitudes[:-1].transpose(0, 2, 1) @ attitudes[1:]])
+
+
+def _accelerations(times: Array, positions: Array) -> Array:
+    velocities = np.diff(positions, axis=0) / np.diff(times)[:, None]
+    return 2 * np.diff(velocities, axis=0) / (times[2:] - times[:-2])[:, None]
+
+
+def _matches(felt: Array, seen: Array) -> bool:
+    return bool(np.mean((felt - seen) ** 2) < _MISFIT * np.mean(seen**2))
