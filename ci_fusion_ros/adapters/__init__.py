@@ -1,9 +1,9 @@
 """Between ROS messages and the engine. rclpy and rosbags messages are read alike, by attribute."""
 
-from ._diagnosis import ERROR, HARMLESS, WARN, Verdict, describe_missing, diagnose
+from ._diagnosis import ERROR, WARN, Verdict, describe_missing, diagnose
 from ._frames import Frames
 from ._geodesy import LocalTangentPlane
-from ._health import InputHealth
+from ._health import HARMLESS, InputHealth
 from ._markers import MARKERS_TOPIC, MARKERS_TYPE, ellipsoid_markers
 from ._message_fields import nanoseconds, rotation_of, set_stamp, stamp_of, vector_of
 from ._outputs import ESTIMATE_TOPIC, REPORT_TOPIC, REPORT_TYPE, TF_TYPE, OutputMessages

@@ -5,15 +5,15 @@ from typing import NamedTuple
 from ..config import MotionConfig
 from ..engine import Output, SourceState
 from ..geometry import SECOND
-from ._health import InputHealth
-from ._pipeline import FUSION, Pipeline
+from ._health import FUSION, HARMLESS, QUIET, InputHealth
+from ._pipeline import Pipeline
 
 OK, WARN, ERROR = range(3)
 
-#: These are part of normal operation.
-HARMLESS = frozenset(('own_echo', 'first_pose', 'disabled', 'before_reset', 'assumed_frame'))
-#: Seconds for which a fault stays in the verdict.
-_RECENT = 5.0
+#: While these last, the input is of no use although its messages are accepted.
+_SEVERE = frozenset(('imu_in_g', 'imu_in_degrees', 'imu_flipped', 'imu_gravity', 'imu_incomplete'))
+#: These explain the faults that they cause, such as `gated`, and so are shown before them.
+_EXPLAINING = frozenset(('compass_offset', 'frozen', 'datum_moved'))
 
 
 class Verdict(NamedTuple):
@@ -34,14 +34,14 @@ def diagnose(pipeline: Pipeline, last: Output | None) -> list[Verdict]:
 def describe_missing(output: Output) -> str:
     return (
         f'no estimate: {" ".join(output.missing)} not observable; '
-        'add a source for them, mend one that is refused, or take them out of `state`'
+        'add a source for them, fix one that is refused, or take them out of `state`'
     )
 
 
 def describe_dispute(output: Output) -> str:
     return (
         f'{", ".join(output.disputed)} and the other sources disagree, with no majority; '
-        'mend the one that is wrong, or add a third'
+        'fix the one that is wrong, or add a third'
     )
 
 
@@ -55,6 +55,8 @@ def _of_fusion(pipeline: Pipeline, last: Output | None) -> Verdict:
     if last is None:
         return Verdict('fusion', WARN, 'no estimate yet; see the sources', values)
     values |= {'cost': f'{last.cost:.6g}', 'optimality_gap': f'{last.optimality_gap:.3g}'}
+    for name, (value, deviation) in last.calibration.items():
+        values[f'calibration.{name}'] = f'{value:.6g} +- {deviation:.2g}'
     if last.missing:
         return Verdict('fusion', ERROR, describe_missing(last), values)
     if last.disputed:
@@ -90,13 +92,25 @@ def _of_input(
     elif last and any(state.name in last.disputed for state in states):
         level, message = ERROR, describe_dispute(last)
     elif fault:
-        level, message = WARN if health.accepted else ERROR, fault
+        is_usable = health.accepted and fault.partition(':')[0] not in _SEVERE
+        level, message = WARN if is_usable else ERROR, fault
+    elif not health.accepted:
+        level, message = _of_unused(health)
     elif stale:
         level = ERROR if is_motion else WARN
         message = f'stale: silent for {silence:.1f} s, so uncertainty grows; check the publisher'
     else:
         level, message = OK, 'receiving'
     return Verdict(name, level, message, values)
+
+
+def _of_unused(health: InputHealth) -> tuple[int, str]:
+    """Nothing has been accepted, so the last refusal counts however long ago it was."""
+    if not health.refused:
+        return WARN, 'nothing accepted yet: it waits for a transform'
+    cause = max(health.refused, key=lambda each: (each not in HARMLESS, health.last_fault[each]))
+    level = WARN if cause in HARMLESS else ERROR
+    return level, f'{cause}: nothing accepted yet: {health.reasons[cause]}'
 
 
 def _counts(health: InputHealth) -> dict[str, str]:
@@ -106,8 +120,11 @@ def _counts(health: InputHealth) -> dict[str, str]:
 
 def _recent_fault(health: InputHealth, now: int) -> str:
     recent = [
-        (when, cause)
+        (cause in _SEVERE or cause in _EXPLAINING, when, cause)
         for cause, when in health.last_fault.items()
-        if cause not in HARMLESS and 0 <= now - when <= _RECENT * SECOND
+        if cause not in HARMLESS and 0 <= now - when <= QUIET
     ]
-    return f'{max(recent)[1]}: {health.reasons[max(recent)[1]]}' if recent else ''
+    if not recent:
+        return ''
+    cause = max(recent)[2]
+    return f'{cause}: {health.reasons[cause]}'

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import Config
+from ..config import Config, published_child
 from ..engine import Refusal
 from ..geometry import IDENTITY, SECOND, Transform, so3
 from ._message_fields import rotation_of, stamp_of, vector_of
@@ -27,11 +27,6 @@ class _Edge:
     stamps: list[int] = field(default_factory=list)
     #: Most transforms are never looked up, so they stay messages.
     messages: list[Any] = field(default_factory=list)
-
-
-def published_child(config: Config) -> str:
-    """The child frame of the transform that the node publishes, by REP-105."""
-    return config.base_frame if config.odom_frame == config.world_frame else config.odom_frame
 
 
 class Frames:
@@ -88,9 +83,24 @@ class Frames:
 
     def latest(self, target: str, source: str, stamp: int) -> tuple[int, Transform]:
         """The transform at `stamp`, or at the latest time before it that is known."""
-        down, up = self._paths(target, source)
-        stamp = min([stamp, *(edge.stamps[-1] for edge in down + up if edge.stamps)])
+        stamp = self.latest_stamp(target, source, stamp)
         return stamp, self._compose(target, source, stamp)[0]
+
+    def latest_stamp(self, target: str, source: str, stamp: int) -> int:
+        down, up = self._paths(target, source)
+        return min([stamp, *(edge.stamps[-1] for edge in down + up if edge.stamps)])
+
+    def is_rigid(self, one: str, other: str) -> bool:
+        """Whether the two frames are linked by fixed transforms alone."""
+        try:
+            down, up = self._paths(one, other)
+        except Refusal:
+            return False
+        return all(edge.fixed is not None for edge in down + up)
+
+    def is_above(self, ancestor: str, frame: str) -> bool:
+        """Whether `ancestor` is the frame itself, or above it in the tree."""
+        return ancestor in self._ancestors(frame)
 
     def _compose(self, target: str, source: str, stamp: int) -> tuple[Transform, bool]:
         ends, paths = [], self._paths(target, source)

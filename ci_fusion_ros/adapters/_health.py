@@ -7,6 +7,18 @@ from dataclasses import dataclass, field
 from ..engine import Refusal
 from ..geometry import SECOND
 
+#: The name under which faults of the fusion as a whole are accounted.
+FUSION = ''
+#: These are part of normal operation.
+HARMLESS = frozenset((
+    'own_echo', 'first_pose', 'disabled', 'before_reset', 'assumed_frame', 'assumed_covariance',
+    'other_frame',
+))  # fmt: skip
+#: ns without a recurrence after which a fault has ended.
+QUIET = 5 * SECOND
+#: A fault that keeps coming back takes twice as long each time, to spare the log; up to this.
+_LONGEST_QUIET = 600 * SECOND
+
 
 @dataclass
 class InputHealth:
@@ -16,6 +28,7 @@ class InputHealth:
         warnings: Faults of messages that were used all the same, wholly or in part.
         reasons: The latest explanation, with the remedy, for each cause.
         last_fault: When each cause last occurred, by the engine's clock.
+        first_fault: When each cause first occurred.
         last_heard: When the last message came; 0 if none has.
         interval: The usual time between messages in seconds; 0 until there are two.
     """
@@ -28,6 +41,17 @@ class InputHealth:
     last_fault: dict[str, int] = field(default_factory=dict)
     last_heard: int = 0
     interval: float = 0.0
+    first_fault: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass
+class _Episode:
+    """A fault from its notice to its end."""
+
+    start: int
+    last: int = 0
+    #: How many messages of the input had been accepted at its last occurrence.
+    accepted: int = 0
 
 
 class Ledger:
@@ -37,9 +61,11 @@ class Ledger:
         self.health = {name: InputHealth() for name in names}
         self._clock = clock
         self._notices: list[tuple[str, Refusal]] = []
+        self._episodes: dict[tuple[str, str], _Episode] = {}
+        self._quiet: dict[tuple[str, str], int] = {}
 
-    def hear(self, name: str) -> None:
-        health, now = self.health[name], self._clock()
+    def hear(self, name: str, received: int | None = None) -> None:
+        health, now = self.health[name], received or self._clock()
         health.received += 1
         if 0 < health.last_heard <= now:
             gap = (now - health.last_heard) / SECOND
@@ -58,8 +84,25 @@ class Ledger:
         notices, self._notices = self._notices, []
         return notices
 
+    def take_recoveries(self) -> list[tuple[str, str, str]]:
+        ended, now = [], self._clock()
+        for key, episode in list(self._episodes.items()):
+            (name, cause), quiet = key, self._quiet.get(key, QUIET)
+            # An input that has merely fallen silent has not recovered.
+            is_working = name == FUSION or self.health[name].accepted > episode.accepted
+            if cause not in HARMLESS and is_working and abs(now - episode.last) > quiet:
+                del self._episodes[key]
+                self._quiet[key] = min(2 * quiet, _LONGEST_QUIET)
+                seconds = max(episode.last - episode.start, 0) / SECOND
+                ended.append((name, cause, f'has ended, after {seconds:.1f} s'))
+        return ended
+
     def _note(self, name: str, fault: Refusal) -> None:
-        health = self.health[name]
-        if fault.cause not in health.reasons:
+        health, cause, now = self.health[name], fault.cause, self._clock()
+        if (episode := self._episodes.get((name, cause))) is None:
+            episode = self._episodes[name, cause] = _Episode(now)
             self._notices.append((name, fault))
-        health.reasons[fault.cause], health.last_fault[fault.cause] = str(fault), self._clock()
+            health.first_fault.setdefault(cause, now)
+        episode.start = episode.start or now  # The clock may have started since.
+        episode.last, episode.accepted = now, health.accepted
+        health.reasons[cause], health.last_fault[cause] = str(fault), now

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from ..config import Config, InputConfig
 from ..geometry import Array
+from ._datum import DatumVote
 from ._frames import Frames
 from ._geodesy import LocalTangentPlane
 from ._message_fields import Warn
 from ._selector import Noise, Selection, Selector
+from ._tilt import Tilt
 
 
 class ReaderContext(NamedTuple):
@@ -17,6 +19,8 @@ class ReaderContext(NamedTuple):
     frames: Frames
     plane: LocalTangentPlane
     warn: Warn
+    datum_vote: DatumVote
+    tilt: Tilt
 
 
 class Measurement(NamedTuple):

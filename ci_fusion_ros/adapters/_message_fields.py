@@ -11,10 +11,13 @@ from ..geometry import SECOND, Array, so3
 
 #: Takes a warning about a message that is used all the same.
 Warn = Callable[[Refusal], None]
+#: A smaller entry of a rotation is round-off, and passes no fault from one axis to another.
+NEGLIGIBLE_WEIGHT = 1e-9
 
 
 def stamp_of(message: Any) -> int:
-    return nanoseconds(message.header.stamp)
+    time = message.header.stamp
+    return int(time.sec * SECOND + time.nanosec)
 
 
 def nanoseconds(time: Any) -> int:
@@ -29,7 +32,14 @@ def vector_of(vector: Any) -> Array:
     return np.array((vector.x, vector.y, vector.z), dtype=float)
 
 
+def transform_values(transform: Any) -> tuple[float, ...]:
+    shift, turn = transform.translation, transform.rotation
+    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
+
+
 def rotation_of(quaternion: Any, warn: Warn | None = None) -> Array:
+    if quaternion is None:
+        raise Refusal('not_measured', 'the message has no orientation')
     x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     norm = math.hypot(x, y, z, w)
     if not 1e-9 < norm < math.inf:
@@ -52,7 +62,7 @@ def rotate(rotation: Array, vector: Array) -> Array:
         return rotation.dot(vector)
     bad = ~(np.abs(vector) < 1e100)
     result = rotation @ np.where(bad, 0.0, vector)
-    result[(np.abs(rotation[:, bad]) > 1e-9).any(axis=1)] = np.nan
+    result[(np.abs(rotation[:, bad]) > NEGLIGIBLE_WEIGHT).any(axis=1)] = np.nan
     return result
 
 

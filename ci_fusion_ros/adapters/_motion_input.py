@@ -9,13 +9,14 @@ from ..config import (
     IMU_TYPE,
     TURN_RATE,
     MotionConfig,
+    SourceConfig,
     motion_fields,
     odometry_axes,
 )
 from ..engine import Engine, PoseSample, Refusal, TwistSample
-from ..geometry import Array
-from ._measurement import Measurement, ReaderContext
-from ._twist_converter import TwistConverter
+from ._measurement import ReaderContext
+from ._twist_converter import TwistConverter, TwistMap
+from .monitors import RepeatDetector
 from .readers import make_reader
 
 
@@ -35,7 +36,9 @@ class OdometryInput:
         self._fields = settings.fields or motion_fields(self._config)
         self._reader = make_reader(context, settings)
         self._converter = TwistConverter(context, settings, self._fields)
-        self._source: Array | None = None
+        self._from_imu = settings.type == IMU_TYPE
+        self._warn, self._repeats = context.warn, RepeatDetector()
+        self._map: TwistMap | None = None
         self._covariance = np.empty(0)
         self._places: list[int] = []
 
@@ -46,29 +49,54 @@ class OdometryInput:
     def feed(self, engine: Engine, message: Any, stamp: int) -> list[tuple[str, Refusal]]:
         if self._settings.input == 'pose':
             return engine.add_motion(stamp, PoseSample(*self._reader.base_pose(message, stamp)))
-        part = self._converter.read(message, stamp)
-        if part.covariance is not self._source:
-            self._spread(part)
-        twist = [0.0] * len(self._axes)
-        for place, value in zip(self._places, part.mean.tolist(), strict=True):
+        raw = self._reader.twist(message)
+        conversion = self._converter.map_for(raw, stamp)
+        if conversion is not self._map:
+            self._spread(conversion)
+        values, twist = conversion.apply(raw.values), [0.0] * len(self._axes)
+        for place, value in zip(self._places, values, strict=True):
             twist[place] = value
-        if self._settings.type == IMU_TYPE:
-            return engine.add_motion(stamp, TwistSample(twist, self._covariance, from_imu=True))
-        rate = message.twist.twist.angular
-        turns = bool(rate.x or rate.y or rate.z)
-        return engine.add_motion(stamp, TwistSample(twist, self._covariance, wheels_turn=turns))
+        if frozen := self._repeats.add(stamp, sum(values)):
+            self._warn(frozen)
+        wheels_turn = not self._from_imu and any(raw.values[3:])
+        sample = TwistSample(twist, self._covariance, self._from_imu, wheels_turn)
+        return engine.add_motion(stamp, sample)
 
-    def _spread(self, part: Measurement) -> None:
+    def _spread(self, conversion: TwistMap) -> None:
         """Lay the covariance out over all axes; one that is wanted but not measured is unknown."""
-        motion, names = self._config.motion, part.selection.names
-        self._source, self._places = part.covariance, [self._axes.index(name) for name in names]
+        motion, names = self._config.motion, conversion.selection.names
+        self._map, self._places = conversion, [self._axes.index(name) for name in names]
         unknown = [
             (motion.unknown_turn_rate if name in TURN_RATE else motion.unknown_speed)
             * (name in self._fields and name not in names)
             for name in self._axes
         ]
         self._covariance = np.diag(np.square(unknown))
-        self._covariance[np.ix_(self._places, self._places)] = part.covariance
+        self._covariance[np.ix_(self._places, self._places)] = conversion.covariance
+
+
+class DriftingSource:
+    """A source whose poses are in a frame of its own, so that only their increments count."""
+
+    def __init__(
+        self,
+        name: str,
+        context: ReaderContext,
+        settings: SourceConfig,
+        listener: Callable[[int, PoseSample], None] | None,
+    ) -> None:
+        self._name, self._listener = name, listener
+        self._reader = make_reader(context, settings)
+
+    def configure(self, settings: SourceConfig) -> None:
+        self._reader.configure(settings)
+
+    def feed(self, engine: Engine, message: Any, stamp: int) -> list[tuple[str, Refusal]]:
+        sample = PoseSample(*self._reader.base_pose(message, stamp), self._name)
+        warnings = engine.add_motion(stamp, sample)
+        if self._listener:
+            self._listener(stamp, sample)
+        return warnings
 
 
 #: The reader of each motion model's inputs.

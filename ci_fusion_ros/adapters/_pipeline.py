@@ -1,24 +1,29 @@
 """Messages in, results out: all that the live node and the replay have in common."""
 
-from collections import deque
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..config import ESTIMATE_TYPE, POSE, POSE_TYPE, Config, MotionConfig, SourceConfig, inputs_of
-from ..engine import Engine, Observation, Output, Refusal
-from ..geometry import SECOND, Transform
-from ._frames import Frames, TransformPending, published_child
+import numpy as np
+
+from ..config import POSE, TF_TYPE, Config, inputs_of
+from ..engine import Engine, Observation, Output, PoseSample, Refusal
+from ..geometry import SECOND, Array, Transform
+from ._datum import DatumMoved, DatumVote
+from ._frames import Frames, TransformPending
 from ._geodesy import LocalTangentPlane
-from ._health import Ledger
+from ._health import FUSION, Ledger
+from ._inputs import Inputs, Listeners
+from ._latched import LatchedMessages
 from ._measurement import ReaderContext
 from ._message_fields import stamp_of
-from ._motion_input import MOTION_READERS
-from ._standard_source import StandardSource
-from .readers import EstimateSource
-
-#: The name under which faults of the fusion as a whole are accounted.
-FUSION = ''
+from ._published_transform import PublishedTransform
+from ._start_pose import check_frame, read_start_pose
+from ._tilt import Tilt
+from ._transform_filter import TransformFilter
+from ._waiting import Arrival, WaitingRoom
+from .monitors import Monitors, Odometer
 
 
 class Pipeline:
@@ -27,6 +32,7 @@ class Pipeline:
     Args:
         sender: Estimate messages with this sender are the pipeline's own, and are ignored.
         listener: Is shown every observation that goes to the engine.
+        motion_listener: Is shown the stamp and the pose of every sample of a drifting source.
     """
 
     def __init__(
@@ -36,133 +42,165 @@ class Pipeline:
         sender: str = '',
         assume_independent: bool = False,
         listener: Callable[[Observation], None] | None = None,
+        motion_listener: Callable[[int, PoseSample], None] | None = None,
     ) -> None:
-        self.engine = Engine(config, assume_independent=assume_independent)
-        #: By name: each source, and 'motion' and 'motion.imu' under the odometry model.
+        self.engine = engine = Engine(config, assume_independent=assume_independent)
+        #: By name: each source, and 'motion' and 'motion.imu' where the motion model has them.
         self.inputs = inputs_of(config)
-        self._ledger = Ledger((*self.inputs, FUSION), lambda: self.engine.now)
+        self._ledger = Ledger((*self.inputs, FUSION), lambda: engine.now)
         self.health = self._ledger.health
-        self._sender, self._listener = sender, listener
+        self._sender, self._listeners = sender, Listeners(listener, motion_listener)
         self._frames = Frames(config)
-        self._plane = LocalTangentPlane(config.datum)
+        self.plane = LocalTangentPlane(config.datum)
+        self._datum_vote = DatumVote(self.plane)
+        self._published = PublishedTransform(engine, self._frames)
         self._patience = round(config.transform_timeout * SECOND)
-        #: Messages that wait for a transform, with their stamps and deadlines.
-        self._waiting: dict[str, deque[tuple[Any, int, int]]] = {}
-        self._make_readers()
+        self._waiting = WaitingRoom(self.inputs, self._frames, self._ledger)
+        self._odometer = Odometer(engine)
+        self._latched = LatchedMessages(engine, self._odometer, self._ledger)
+        #: A start pose that came before the clock.
+        self._early_start: Any = None
+        self._start_afresh()
 
     @property
     def datum(self) -> tuple[float, ...]:
         """Latitude, longitude and altitude of the origin; empty while there is none."""
-        return self._plane.datum
+        return self.plane.datum
 
-    def _make_readers(self) -> None:
+    def _start_afresh(self) -> None:
+        engine, config, frames = self.engine, self.engine.config, self._frames
+        self._waiting.clear()
         self._receipts: dict[str, int] = {}
-        self._readers: dict[str, Any] = {}
-        for name, settings in self.inputs.items():
-            if isinstance(settings, MotionConfig):
-                reader = MOTION_READERS[self.engine.config.motion.model]
-                self._readers[name] = reader(self._context(name), settings)
-            else:
-                kind = EstimateSource if settings.type == ESTIMATE_TYPE else StandardSource
-                self._readers[name] = kind(name, self._context(name), settings)
-
-    def _context(self, name: str) -> ReaderContext:
-        return ReaderContext(
-            self.engine.config, self._frames, self._plane, partial(self._ledger.warn, name)
+        tilt, warn = Tilt(config, frames), self._ledger.warn
+        self._contexts = {
+            name: ReaderContext(
+                config, frames, self.plane, partial(warn, name), self._datum_vote, tilt
+            )
+            for name in self.health
+        }
+        self._filters = {
+            name: TransformFilter(config, settings, frames, self._published.is_own)
+            for name, settings in self.inputs.items()
+            if settings.type == TF_TYPE
+        }
+        monitors = Monitors(config, self._odometer, warn)
+        self._readers = Inputs(
+            engine, self._contexts, self.inputs, self._ledger, monitors, self._listeners
         )
 
     def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
         self.engine.reconfigure(config)
         self.inputs = inputs_of(config)
-        for name, settings in self.inputs.items():
-            self._readers[name].configure(settings)
+        self._readers.configure(self.inputs)
 
     def reset(self) -> None:
-        """Forget all estimates. The datum and the accounts stay."""
+        """Forget all estimates. The datum, the accounts and the latched messages stay."""
         self.engine.reset()
         self._start_afresh()
+        self._latched.restart()
 
-    def _start_afresh(self) -> None:
-        self._make_readers()
-        for name, queue in self._waiting.items():
-            self._ledger.refuse(
-                name, Refusal('before_reset', 'it was waiting at a reset'), len(queue)
-            )
-        self._waiting.clear()
+    def start_from(self, message: Any) -> bool:
+        """Go on from a PoseWithCovarianceStamped, such as rviz's. Its stamp is ignored.
 
-    def start_from(self, message: Any) -> None:
-        """Go on from a PoseWithCovarianceStamped, such as rviz's. Its stamp is ignored."""
+        Return False if the pose is not taken; the accounts of the fusion then say why.
+        """
         if message is None or set(POSE).isdisjoint(self.engine.config.state):
-            return
-        source = StandardSource('initial', self._context(FUSION), SourceConfig(type=POSE_TYPE))
-        self._frames.patient = False
+            return False
+        context, self._frames.patient = self._contexts[FUSION], False
         try:
-            self.engine.start_from(*source.read(message, self.engine.now))
+            check_frame(context, message)
+            if self.engine.now:
+                self._readers.start_from(read_start_pose(context, message, self.engine.now))
+                self._latched.forget()
+            else:
+                self._early_start = message
         except Refusal as refusal:
-            self._ledger.warn(
-                FUSION, Refusal(refusal.cause, f'the start pose is ignored: {refusal.detail}')
-            )
+            context.warn(Refusal(refusal.cause, f'the start pose is ignored: {refusal.detail}'))
+            return False
         finally:
             self._frames.patient = True
+        return True
 
     def advance(self, now: int, *, most: int | None = None) -> list[Output]:
         """Move the clock, and return the outputs that fall due, or the last `most` of them."""
-        resets = self.engine.clock_resets
-        outputs = self.engine.advance(now, most=most)
-        if self.engine.clock_resets != resets:
+        engine = self.engine
+        resets = engine.clock_resets
+        outputs = engine.advance(now, most=most)
+        if engine.clock_resets != resets:
             self._frames.forget_moving()
             self._start_afresh()
+            self._latched.restart(clock_went_back=True)
+            self._odometer.due = 0
         if outputs:
             self._account_rejections()
-        return outputs + self._retry() if self._waiting else outputs
+        if now >= self._odometer.due and now:
+            self._odometer.advance(now)
+            if self._early_start is not None:
+                start, self._early_start = self._early_start, None
+                self.start_from(start)
+        if self._latched.any_pending and now:
+            for name, message in self._latched.take_due():
+                outputs += self._receive(name, message, True, None)
+        return outputs + self._retry() if self._waiting.queues else outputs
 
-    def receive(self, name: str, message: Any, *, latched: bool = False) -> list[Output]:
+    def receive(
+        self, name: str, message: Any, *, latched: bool = False, received: int | None = None
+    ) -> list[Output]:
         """Take a message of one of the `inputs`. A bad one is counted, and raises nothing.
 
-        `latched` says that its publisher has kept it as still valid.
+        Args:
+            latched: Its publisher keeps it as still valid, so it may be old and must not be lost.
+            received: When it arrived, if that was before now; for `stamp: receipt`.
         """
-        settings, now = self.inputs[name], self.engine.now
-        self._ledger.hear(name)
+        if message is None:
+            self.skip(name, Refusal('unreadable', 'the message cannot be decoded'))
+            return []
+        if transforms := self._filters.get(name):
+            picked = transforms.pick(message, received or self.engine.now)
+            return [out for each in picked for out in self._receive(name, each, False, received)]
+        settings = self.inputs[name]
+        if not (latched or settings.qos == 'latched') or name not in self.engine.config.sources:
+            return self._receive(name, message, False, received)
+        if not self._latched.keep(name, message):
+            return []
+        return self._receive(name, message, latched or not self.health[name].received, received)
+
+    def _receive(
+        self, name: str, message: Any, may_be_old: bool, received: int | None
+    ) -> list[Output]:
+        settings, growth = self.inputs[name], None
+        self._ledger.hear(name, received)
         try:
-            if message is None:
-                raise Refusal('unreadable', 'the message cannot be decoded')
             if not settings.enabled:
                 raise Refusal('disabled', 'the input is switched off')
             if self._sender and getattr(message, 'sender', '') == self._sender:
                 raise Refusal('own_echo', 'it is our own estimate')
-            stamp = stamp_of(message) if settings.stamp == 'header' else self._receipt_stamp(name)
-            if latched or (settings.qos == 'latched' and self.health[name].received == 1):
-                stamp = self._renewed(name, stamp)
+            if settings.stamp == 'header':
+                stamp = stamp_of(message)
+            else:  # A simulated clock may stand still between two messages.
+                stamp = max(received or self.engine.now, self._receipts.get(name, -1) + 1)
+                self._receipts[name] = stamp
+            if may_be_old:
+                stamp, growth = self._latched.date(name, stamp)
             self.engine.check_stamp(stamp)
-            if name not in self._waiting:
-                return self._take(name, message, stamp)
+            if name not in self._waiting.queues:
+                return self._take(name, message, stamp, growth)
         except TransformPending:
             pass
         except Refusal as refusal:
             self._ledger.refuse(name, refusal)
             return []
-        self._waiting.setdefault(name, deque()).append((message, stamp, now + self._patience))
+        self._waiting.add(name, Arrival(message, stamp, self.engine.now + self._patience, growth))
         return self._retry()
 
-    def _renewed(self, name: str, stamp: int) -> int:
-        """A localizer that is silent at rest may have said its last long before we started."""
-        history, now = round(self.engine.config.history * SECOND), self.engine.now
-        if not 0 < stamp < now - history:
-            return stamp
-        self._ledger.warn(name, Refusal('old_latched', f'it is {(now - stamp) / SECOND:.0f} s old'))
-        return now - history // 2
-
-    def _receipt_stamp(self, name: str) -> int:
-        """A simulated clock may stand still between two messages."""
-        stamp = self._receipts[name] = max(self.engine.now, self._receipts.get(name, -1) + 1)
-        return stamp
-
-    def receive_transforms(self, message: Any, *, static: bool) -> list[Output]:
-        """Take a TFMessage from /tf or /tf_static."""
+    def receive_transforms(
+        self, message: Any, *, static: bool, received: int | None = None
+    ) -> list[Output]:
+        """Take a TFMessage from /tf or /tf_static into the tree."""
         for transform in message.transforms:
-            self._frames.add(transform, self.engine.now, static=static)
-        return self._retry() if self._waiting else []
+            self._frames.add(transform, received or self.engine.now, static=static)
+        return self._retry() if self._waiting.queues else []
 
     def skip(self, name: str, refusal: Refusal, count: int = 1) -> None:
         """Account for messages that never reached `receive`."""
@@ -171,65 +209,51 @@ class Pipeline:
 
     def finish(self) -> list[Output]:
         """At the end of a recording, stop waiting for transforms."""
-        return self._retry(give_up=True)
+        return self._waiting.retry(self._take, math.inf)
 
-    def _take(self, name: str, message: Any, stamp: int) -> list[Output]:
-        reader, output = self._readers[name], None
-        if isinstance(self.inputs[name], MotionConfig):
-            for faulty, warning in reader.feed(self.engine, message, stamp):
-                self._ledger.warn(faulty, warning)
-        else:
-            observations = reader.read(message, stamp)
-            output = self.engine.add(*observations)
-            if self._listener:
-                for observation in observations:
-                    self._listener(observation)
+    def _take(self, name: str, message: Any, stamp: int, growth: Array | None) -> list[Output]:
+        try:
+            output = self._readers.take(name, message, stamp, growth)
+        except DatumMoved:
+            self.reset()
+            raise
         self.health[name].accepted += 1
         if not self.engine.config.rate:
             self._account_rejections()
         return [output] if output else []
 
-    def _retry(self, *, give_up: bool = False) -> list[Output]:
-        outputs = []
-        for name, queue in list(self._waiting.items()):
-            while queue:
-                message, stamp, deadline = queue[0]
-                crowded = len(queue) > self.inputs[name].queue_size
-                self._frames.patient = not (give_up or crowded or self.engine.now >= deadline)
-                try:
-                    outputs += self._take(name, message, stamp)
-                except TransformPending:
-                    break
-                except Refusal as refusal:
-                    self._ledger.refuse(name, refusal)
-                finally:
-                    self._frames.patient = True
-                queue.popleft()
-            if not queue:
-                del self._waiting[name]
-        return outputs
+    def _retry(self) -> list[Output]:
+        return self._waiting.retry(self._take, self.engine.now)
 
     def transform(self, output: Output) -> tuple[str, Transform] | None:
         """The child frame and the transform to publish for an output, by REP-105."""
-        config, stamp = self.engine.config, output.stamp
-        if output.mean is None:
-            return None
-        child = published_child(config)
-        if child == config.base_frame:
-            return child, Transform(*self.engine.pose_at(output, stamp))
         try:
-            # Both poses must be of one moment, and the odometry's is the one that lags.
-            stamp, odometry = self._frames.latest(child, config.base_frame, stamp)
-            self.engine.check_stamp(stamp)
-        except Refusal:
-            detail = f"publish_tf needs a current transform from '{config.base_frame}' to '{child}'"
-            self._ledger.warn(FUSION, Refusal('unknown_frame', detail))
+            return None if output.mean is None else self._published.of(output)
+        except Refusal as refusal:
+            self._ledger.warn(FUSION, refusal)
             return None
-        return child, Transform(*self.engine.pose_at(output, stamp)) @ odometry.inverse()
+
+    def to_geodetic(self, position: Any) -> tuple[float, float, float] | None:
+        """Latitude, longitude and altitude of x, y, z in world_frame; None without a datum."""
+        return self.plane.to_geodetic(position) if self.datum else None
+
+    def from_geodetic(self, latitude: float, longitude: float, altitude: float) -> Array | None:
+        """The inverse of `to_geodetic`."""
+        return self.plane.to_local(latitude, longitude, altitude) if self.datum else None
+
+    def enu_axes(self, position: Any) -> Array:
+        """The rotation from the axes of world_frame to east, north and up at a position."""
+        place = self.to_geodetic(position)
+        axes = None if place is None else self.plane.axes_at(*place[:2])
+        return np.eye(3) if axes is None else axes.T
 
     def take_notices(self) -> list[tuple[str, Refusal]]:
-        """The first fault of each cause and input, for a log."""
+        """The start of each fault of each input, for a log."""
         return self._ledger.take_notices()
+
+    def take_recoveries(self) -> list[tuple[str, str, str]]:
+        """The input, the cause and a phrase for each fault that has ended, for a log."""
+        return self._ledger.take_recoveries()
 
     def _account_rejections(self) -> None:
         for name, refusal in self.engine.take_rejections():
@@ -238,3 +262,5 @@ class Pipeline:
             else:
                 self.health[name].accepted -= 1
                 self._ledger.refuse(name, refusal)
+        for name, warning in self.engine.take_warnings():
+            self._ledger.warn(name, warning)

@@ -6,52 +6,79 @@ import numpy as np
 
 from ..config import SourceConfig
 from ..engine import Refusal, bound_of_sum
-from ..geometry import SECOND, Array, Transform, so3
+from ..geometry import IDENTITY, SECOND, Array, Transform, adjoint, so3
 from ._measurement import Measurement, ReaderContext
 from ._pose_converter import PoseConverter
 from .readers import MAX_POSITION, RawPose
 
 
+class StartPose(NamedTuple):
+    stamp: int
+    pose: Transform
+    #: 6 x 6, in the world's axes.
+    covariance: Array
+
+
 class _Origin(NamedTuple):
     stamp: int
-    inverse: Transform
-    #: 6 x 6, in its own axes.
+    to_world: Transform
+    #: Where it lies in the world, and its 6 x 6 covariance in the world's axes.
+    position: Array
     covariance: Array
 
 
 class RelativeConverter(PoseConverter):
-    """The message's own frame plays no part: the first pose is the origin."""
+    """The message's own frame plays no part: the first pose is the origin, or the start pose."""
 
     def __init__(self, context: ReaderContext, settings: SourceConfig) -> None:
         super().__init__(context, settings)
         self._origin: _Origin | None = None
+        self._start: StartPose | None = None
+        self._last: tuple[RawPose, int] | None = None
+
+    def start_from(self, start: StartPose) -> None:
+        self._origin, self._start = None, start
 
     def read(self, message: Any, stamp: int) -> Measurement:
-        raw = self._reader.pose(message, stamp)
-        self._origin = self._origin or self._as_origin(raw, stamp)
-        return self._from_origin(raw, self._origin)
+        raw, start = self._reader.pose(message, stamp), self._start
+        if self._origin is None:
+            nearest = raw, stamp
+            if start and self._last and start.stamp - self._last[1] < abs(stamp - start.stamp):
+                nearest = self._last
+            self._origin = self._as_origin(*nearest, start)
+        part = self._from_origin(raw, stamp, self._origin)
+        self._last = raw, stamp
+        return part
 
-    def _as_origin(self, raw: RawPose, stamp: int) -> _Origin:
-        axes, rotation = self._convert(raw, None).selection.axes, so3.IDENTITY
+    def _as_origin(self, raw: RawPose, stamp: int, start: StartPose | None = None) -> _Origin:
+        axes, rotation = self._convert(raw, stamp, None).selection.axes, so3.IDENTITY
+        target = start.pose if start else IDENTITY
         if self._settings.differential or {3, 4, 5} <= set(axes):
             rotation = self._orientation(raw, None)
         elif 5 in axes:
             rotation = so3.about_z(so3.heading(self._orientation(raw, None)))
+            target = target._replace(rotation=so3.about_z(so3.heading(target.rotation)))
+        else:  # Without a heading, its axes stay those of the world.
+            target = target._replace(rotation=so3.IDENTITY)
         position = np.where(np.abs(raw.position) < MAX_POSITION, raw.position, 0.0)
         if raw.mount is not None:
-            position = position - rotation @ raw.mount.translation
-        inverse = Transform(position, rotation).inverse()
-        seen = self._convert(raw, inverse)
-        covariance = np.zeros((6, 6))
-        covariance[np.ix_(seen.selection.axes, seen.selection.axes)] = seen.covariance
-        return _Origin(stamp, inverse, covariance)
+            # Without a heading of its own, the sensor is where the start pose puts it.
+            turned = start.pose.rotation if start and 5 not in axes else rotation
+            position = position - turned @ raw.mount.translation
+        to_world = target @ Transform(position, rotation).inverse()
+        seen = self._convert(raw, stamp, to_world)
+        block, covariance = np.ix_(seen.selection.axes, seen.selection.axes), np.zeros((6, 6))
+        covariance[block] = seen.covariance
+        if start:  # A person's click is independent of the source.
+            covariance[block] += start.covariance[block]
+        return _Origin(stamp, to_world, target.translation, covariance)
 
-    def _from_origin(self, raw: RawPose, origin: _Origin) -> Measurement:
+    def _from_origin(self, raw: RawPose, stamp: int, origin: _Origin) -> Measurement:
         """The origin's own error stays in every pose, and may be correlated with it."""
-        part = self._convert(raw, origin.inverse)
-        axes, values, lever = part.selection.axes, np.zeros(6), np.eye(6)
+        part = self._convert(raw, stamp, origin.to_world)
+        axes, values = part.selection.axes, np.pad(origin.position, (0, 3))
         values[axes] = part.mean
-        lever[:3, 3:] = -so3.skew(values[:3])
+        lever = adjoint(values[:3] - origin.position)
         inherited = (lever @ origin.covariance @ lever.T)[np.ix_(axes, axes)]
         return part._replace(covariance=bound_of_sum(part.covariance, inherited))
 
@@ -68,10 +95,10 @@ class DifferentialConverter(RelativeConverter):
         self._origin = self._as_origin(raw, stamp)
         if last is None:
             raise Refusal('first_pose', 'this is the first pose')
-        part, seconds = self._from_origin(raw, last), (stamp - last.stamp) / SECOND
+        part, seconds = self._from_origin(raw, stamp, last), (stamp - last.stamp) / SECOND
         axes, move = part.selection.axes, np.zeros(6)
         move[axes] = part.mean
-        rotation = self._orientation(raw, last.inverse)
+        rotation = self._orientation(raw, last.to_world)
         if part.offset is not None:
             move[:3] -= rotation @ part.offset
         move[3:] = so3.log(rotation)

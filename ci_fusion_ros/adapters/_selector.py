@@ -1,4 +1,4 @@
-"""Picking the wanted axes out of a message's covariance, and vetting only those."""
+"""Picking the wanted axes out of a message's covariance, and validating only those."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine import Refusal, is_sound
 from ..geometry import Array, so3
+from ._message_fields import NEGLIGIBLE_WEIGHT
 
 #: What an axis's variance says about it, from harmless to worst.
 _MEASURED, _PLACEHOLDER, _ZERO, _BROKEN = range(4)
@@ -18,6 +19,8 @@ _ROUND_OFF = 1e-6
 _THINNEST = 1e-10
 #: A rotated axis shares the fault of any axis that makes up more than this of it.
 _MIXING = 0.1
+#: rad. A smaller tilt changes no variance by more than round-off would.
+LEVEL = 1e-3
 #: Of a length or speed, and of an angle or turn rate, that is not measured.
 _UNKNOWN_VARIANCES = (1e6,) * 3 + (10.0,) * 3
 
@@ -45,7 +48,7 @@ class Selector:
         """Without `strict`, an axis with variance 0 is left out as long as another has more."""
         self.axes = axes
         self._names = names
-        self._noise = noise
+        self.noise = noise
         self._strict = strict
         self._key: tuple[bytes, bytes] | None = None
         self._selection: Selection | None = None
@@ -59,7 +62,7 @@ class Selector:
         return self._selection
 
     def _select(self, covariance: Array, rotation: Array | None) -> Selection:
-        noise = self._noise
+        noise = self.noise
         if noise.variance:
             kept, block = list(range(len(self.axes))), np.diag(noise.variance)
         else:
@@ -77,14 +80,14 @@ class Selector:
         return Selection(kept, [self.axes[index] for index in kept], names, repaired(block))
 
     def _kind(self, variance: float) -> int:
-        if variance >= self._noise.placeholder or variance == -1:
+        if variance >= self.noise.placeholder or variance == -1:
             return _PLACEHOLDER
         if variance > _ZERO_RANGE[1]:
             return _MEASURED
         return _ZERO if variance > _ZERO_RANGE[0] else _BROKEN
 
     def _measured(self, kinds: list[int], covariance: Array) -> list[int]:
-        floors, any_measured = self._noise.min_variance, _MEASURED in kinds
+        floors, any_measured = self.noise.min_variance, _MEASURED in kinds
         kept = []
         for index, kind in enumerate(kinds):
             name = self._names[index]
@@ -108,7 +111,7 @@ def to_heading(covariance: Array, rows: list[int], pitch: float, yaw: float) -> 
     When the robot is pitched, a tilt error moves its heading too. None if that plays no part.
     """
     tilts = covariance.diagonal()[rows[:2]]
-    if not (1e-3 < abs(pitch) < 2 and abs(yaw) < 7 and ((tilts > 0) & (tilts < 10)).all()):
+    if not (LEVEL < abs(pitch) < 2 and abs(yaw) < 7 and ((tilts > 0) & (tilts < 10)).all()):
         return None
     matrix = np.eye(len(covariance))
     matrix[rows[2], rows] = so3.euler_jacobian(pitch, yaw)[2]
@@ -122,7 +125,7 @@ def _rotated(covariance: Array, kinds: list[int], rotation: Array) -> tuple[Arra
     usable += np.diag(np.equal(kinds, _PLACEHOLDER) * unknown)
     broken, weights = ~(np.abs(usable) < 1e200), np.abs(rotation)
     result = rotation @ np.where(broken, 0.0, usable) @ rotation.T
-    result[(weights > 1e-9) @ broken @ (weights > 1e-9).T] = np.nan
+    result[(weights > NEGLIGIBLE_WEIGHT) @ broken @ (weights > NEGLIGIBLE_WEIGHT).T] = np.nan
     return result, np.where(weights > _MIXING, kinds, _MEASURED).max(axis=1).tolist()
 
 

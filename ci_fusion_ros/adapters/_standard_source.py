@@ -20,7 +20,7 @@ from ..geometry import Array, so3
 from ._frames import TransformPending
 from ._measurement import Measurement, ReaderContext
 from ._pose_converter import PoseConverter
-from ._relative_converters import DifferentialConverter, RelativeConverter
+from ._relative_converters import DifferentialConverter, RelativeConverter, StartPose
 from ._twist_converter import TwistConverter
 
 #: A covariance that has not changed over this distance (m) is not being estimated.
@@ -54,6 +54,12 @@ class StandardSource:
         self._settings = settings
         for converter in self._converters.values():
             converter.configure(settings)
+
+    def start_from(self, start: StartPose) -> None:
+        """Measure the poses of a `relative` source from here on."""
+        converter = self._converters['pose']
+        assert isinstance(converter, RelativeConverter)
+        converter.start_from(start)
 
     def read(self, message: Any, stamp: int) -> list[Observation]:
         observations, refusals = [], []

@@ -25,7 +25,7 @@ def source_fields(config: Config, source: SourceConfig) -> tuple[str, ...]:
     if source.fields or source.type == ESTIMATE_TYPE:
         return source.fields
     offered = FIELDS_OF_TYPE[source.type]
-    if source.differential:
+    if source.differential or source.drifting:
         offered = tuple(name for name in offered if name in POSE)
     return tuple(name for name in offered if observed_name(source, name) in config.state)
 
@@ -36,6 +36,17 @@ def source_h(config: Config, source: SourceConfig) -> NDArray[np.float64]:
         return fold(source.h, len(config.state))
     rows = [observed_name(source, name) for name in source_fields(config, source)]
     return np.eye(len(config.state))[[config.state.index(name) for name in rows]]
+
+
+def parent_frame_of(config: Config, settings: SourceConfig | MotionConfig) -> str:
+    """The parent of the transform that an input of TFMessages reads."""
+    is_localizer = isinstance(settings, SourceConfig) and not settings.drifting
+    return settings.parent_frame or (config.world_frame if is_localizer else config.odom_frame)
+
+
+def published_child(config: Config) -> str:
+    """The child frame of the transform that the node publishes, by REP-105."""
+    return config.base_frame if config.odom_frame == config.world_frame else config.odom_frame
 
 
 def fold(matrix: Matrix, columns: int) -> NDArray[np.float64]:

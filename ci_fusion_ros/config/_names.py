@@ -14,6 +14,11 @@ PLANAR_TWIST = ('vx', 'vy', 'vyaw')
 
 POSE_TYPE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 TWIST_TYPE = 'geometry_msgs/msg/TwistWithCovarianceStamped'
+POSE_STAMPED_TYPE = 'geometry_msgs/msg/PoseStamped'
+POINT_TYPE = 'geometry_msgs/msg/PointStamped'
+TWIST_STAMPED_TYPE = 'geometry_msgs/msg/TwistStamped'
+TRANSFORM_TYPE = 'geometry_msgs/msg/TransformStamped'
+TF_TYPE = 'tf2_msgs/msg/TFMessage'
 ODOMETRY_TYPE = 'nav_msgs/msg/Odometry'
 IMU_TYPE = 'sensor_msgs/msg/Imu'
 FIX_TYPE = 'sensor_msgs/msg/NavSatFix'
@@ -25,6 +30,7 @@ class MessageType(NamedTuple):
     family: str
     #: The components that it carries. An Estimate message names its own.
     fields: tuple[str, ...]
+    has_covariance: bool = True
 
 
 MESSAGE_TYPES = {
@@ -34,5 +40,13 @@ MESSAGE_TYPES = {
     IMU_TYPE: MessageType('imu', ORIENTATION + TURN_RATE),
     FIX_TYPE: MessageType('fix', POSITION),
     ESTIMATE_TYPE: MessageType('estimate', ()),
+    POSE_STAMPED_TYPE: MessageType('stamped', POSE, has_covariance=False),
+    POINT_TYPE: MessageType('stamped', POSITION, has_covariance=False),
+    TWIST_STAMPED_TYPE: MessageType('stamped', TWIST, has_covariance=False),
+    TRANSFORM_TYPE: MessageType('stamped', POSE, has_covariance=False),
+    TF_TYPE: MessageType('tf', POSE, has_covariance=False),
 }
 FIELDS_OF_TYPE = {name: kind.fields for name, kind in MESSAGE_TYPES.items()}
+#: The types that carry a whole pose, and a whole twist.
+POSE_TYPES = tuple(name for name, fields in FIELDS_OF_TYPE.items() if set(POSE) <= set(fields))
+TWIST_TYPES = tuple(name for name, fields in FIELDS_OF_TYPE.items() if set(TWIST) <= set(fields))

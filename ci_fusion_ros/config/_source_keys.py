@@ -6,6 +6,9 @@ from . import _values as read
 from ._keys import declare, read_seconds, read_variances
 from ._values import Matrix, Vector
 
+#: Radians. The range catches most angles that were given in degrees.
+read_angle = read.number(-6.3, 6.3)
+
 
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,11 @@ class InputConfig:
     sensor_frame: str = declare(read.frame, '',
         "Where the sensor sits, in place of an Odometry's child_frame_id or the frame_id of a "
         'twist, Imu or NavSatFix. For a pose message, the frame whose pose it is.')
+    parent_frame: str = declare(read.frame, '',
+        'With type TFMessage, the parent of the transform to read. Unset: world_frame for a '
+        'source, odom_frame for the motion input and a drifting source.')
+    child_frame: str = declare(read.frame, '',
+        'With type TFMessage, its child. Unset: the one that leads to base_frame.')
     twist_axes: str = declare(read.choice('child', 'header'), 'child',
         'Axes of an Odometry twist: child (child_frame_id), or header for drivers that give it '
         'in world axes.')
@@ -48,8 +56,9 @@ class SourceConfig(InputConfig):
     """`sources.<name>`: one stream of estimates."""
 
     type: str = declare(read.message_type, MISSING,
-        'PoseWithCovarianceStamped, TwistWithCovarianceStamped, Odometry, Imu, NavSatFix or '
-        'Estimate, as in nav_msgs/msg/Odometry.')
+        'Odometry, PoseWithCovarianceStamped, TwistWithCovarianceStamped, Imu, NavSatFix or '
+        'Estimate, as in nav_msgs/msg/Odometry. With `variance` also PoseStamped, PointStamped, '
+        'TwistStamped, TransformStamped or TFMessage.')
     h: Matrix = declare(read.matrix, (),
         'What the fields observe: one row for each field and one column for each state '
         'component, as in "0.6 0.8 0; 0 0 1". Unset: the components of the same names.')
@@ -80,4 +89,16 @@ class SourceConfig(InputConfig):
         "Unset: motion's.")
     rotation_noise: Vector = declare(read_variances, (),
         "The same for the orientation. Unset: motion's.")
+    yaw_offset: float = declare(read_angle, 0.0,
+        "Radians added to an Imu's yaw: 1.5708 if it reads 0 towards north.", live=True)
+    magnetic_declination: float = declare(read_angle, 0.0,
+        "Radians by which magnetic north lies east of true north. Subtracted from an Imu's yaw.",
+        live=True)
+    tilt_variance: float = declare(read.number(0.0, 1.0), 0.01,
+        'Of the roll and pitch that swing a raised sensor under a planar state, where no Imu input '
+        'gives them, in rad^2. 0 says that the floor is level.', live=True)
+    accept_unknown_status: bool = declare(read.flag, False,
+        'Takes a NavSatFix with status -2, from a driver that never sets it.', live=True)
+    accept_unknown_covariance: bool = declare(read.flag, False,
+        "Trusts a NavSatFix's covariance although its type is UNKNOWN.", live=True)
 # fmt: on

@@ -11,6 +11,17 @@ REMEDIES = {
     'bad_quaternion': 'fix the publisher, or leave the orientation out of `fields`',
     'bad_shape': 'make the sizes of mean, covariance, names and h agree',
     'no_fix': 'none is needed if the receiver gets its fix back',
+    'unknown_status': 'set the status in the driver, or set `accept_unknown_status: true`',
+    'unknown_covariance': 'set `variance`, or `accept_unknown_covariance: true` to trust the '
+        'numbers',
+    'null_island': 'none is needed if the receiver gets a fix; for a simulation there, set `datum`',
+    'datum_conflict': 'none is needed if it passes; set `datum` to fix the origin',
+    'datum_moved': 'set `datum` to fix the origin',
+    'compass_offset': 'set `yaw_offset` or `magnetic_declination`, or take yaw out of `fields`',
+    'frozen': 'restart the driver, and check its connection to the sensor',
+    'no_clock': 'publish /clock, or unset use_sim_time',
+    'other_frame': 'none is needed; to move this filter, give the pose in its `world_frame`',
+    'assumed_covariance': 'give the start pose a covariance',
     'unknown_frame': 'publish the transform on /tf_static or /tf, or add it to `transforms`',
     'zero_stamp': 'stamp the messages, or set `stamp: receipt`; check use_sim_time',
     'repeated_stamp': 'stamp each message anew, or set `stamp: receipt`; check use_sim_time',
@@ -28,7 +39,7 @@ REMEDIES = {
     'assumed_frame': 'fill in the frame in the publisher',
     'leap': 'none is needed after a restart or a loop closure; otherwise raise '
         "`motion.unknown_speed`, or a drifting source's `variance`",
-    'old_latched': 'none is needed if the robot has stood still since',
+    'old_latched': 'none is needed: its next message replaces it',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
     'implausible_motion': 'check for a second publisher or a faulty driver; or raise '

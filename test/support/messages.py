@@ -116,7 +116,7 @@ class Make:
         message.latitude, message.longitude, message.altitude = map(
             float, (latitude, longitude, altitude)
         )
-        message.status.status = status
+        message.status.status, message.position_covariance_type = status, 2
         message.position_covariance[:] = flat(cov, 3)
         return message
 

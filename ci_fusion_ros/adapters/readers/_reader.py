@@ -11,6 +11,16 @@ from .._message_fields import check_values, frame_of, rotation_of
 
 #: m. A position beyond this is a driver's fault.
 MAX_POSITION = 1e9
+#: Of a type that has none, whose `variance` takes its place.
+NO_COVARIANCE = np.zeros((6, 6))
+NO_COVARIANCE.flags.writeable = False
+
+
+class DeadReckoning(NamedTuple):
+    """How far odometry has carried a pose since it was measured, and the 6 x 6 noise of that."""
+
+    displacement: Array
+    noise: Array
 
 
 class RawPose(NamedTuple):
@@ -27,6 +37,7 @@ class RawPose(NamedTuple):
     frame: str | None = None
     #: The rotation from the axes of the covariance to those of the pose, if they differ.
     axes: Array | None = None
+    reckoned: DeadReckoning | None = None
 
 
 class RawTwist(NamedTuple):
