@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from . import Config, build_config
+from ._build import build_config
+from ._schema import Config
 from ._yaml import parse_yaml
 
 _WIDTH = 100
@@ -55,12 +56,12 @@ class Section:
     def lines(self, indent: str) -> Iterator[str]:
         for key, (value, comment) in self._entries.items():
             is_section = isinstance(value, Section)
-            line = f'{indent}{key}:' if is_section else f'{indent}{key}: {_written(value)}'
+            line = f'{indent}{key}:' if is_section else f'{indent}{key}: {written(value)}'
             beside = f'{line}  # {printable(comment)}'
             if comment and not is_section and len(beside) <= _WIDTH:
                 yield beside
             else:
-                yield from _comment(comment, indent)
+                yield from comment_lines(comment, indent)
                 yield line
             if is_section:
                 yield from value.lines(indent + _INDENT)
@@ -73,7 +74,7 @@ class ParameterText(NamedTuple):
 
 def render(heading: Iterable[str], parameters: Section) -> ParameterText:
     """The file, and the configuration that results from reading that very text."""
-    lines = [line for paragraph in heading for line in _comment(paragraph, '') or ['#']]
+    lines = [line for paragraph in heading for line in comment_lines(paragraph, '') or ['#']]
     lines += ['/**:', f'{_INDENT}ros__parameters:', *parameters.lines(2 * _INDENT)]
     text = '\n'.join(lines) + '\n'
     read = parse_yaml(text.encode(), 'the new file').plain()
@@ -94,7 +95,7 @@ def unique_name(name: str, taken: Sequence[str]) -> str:
     return next(each for each in candidates if each not in taken)
 
 
-def _comment(text: str, indent: str) -> list[str]:
+def comment_lines(text: str, indent: str) -> list[str]:
     hanging = '  ' * text.startswith('- ') + '    ' * text.startswith(' ')
     return textwrap.wrap(
         printable(text),
@@ -105,14 +106,14 @@ def _comment(text: str, indent: str) -> list[str]:
     )
 
 
-def _written(value: Value) -> str:
+def written(value: Value) -> str:
     if isinstance(value, bool | int):
         return str(value).lower()
     if isinstance(value, float):
         # With a point, every YAML parser reads a float, and ROS sees no mixed list.
         return re.sub(r'^(-?\d+)e', r'\1.0e', repr(float(value) + 0.0))
     if not isinstance(value, str):
-        return f'[{", ".join(_written(float(each)) for each in value)}]'
+        return f'[{", ".join(written(float(each)) for each in value)}]'
     if _PLAIN.fullmatch(value) and not _SPECIAL.fullmatch(value):
         return value
     return yaml.safe_dump(value, default_style='"', width=1 << 30).rstrip('\n')
