@@ -153,4 +153,9 @@ def _pipeline(kind: Kind, recording: Recording) -> Pipeline:
     config = recording.config
     if kind == 'independent':
         return Pipeline(config, sender=config.sender, assume_independent=True)
-    return Pipeline(config, sender=config.sender, listener=recording.observe)
+    return Pipeline(
+        config,
+        sender=config.sender,
+        listener=recording.observe,
+        motion_listener=recording.add_odometry,
+    )

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..config import Config
-from ..engine import Observation, Output, StateSpace
+from ..engine import Observation, Output, PoseSample, StateSpace
 from ..geometry import Array, so3
 from ._logs import EstimateLog, ReportLog
 from ._truth import TruthReader
@@ -54,8 +54,9 @@ class Recording:
         """Take a source's estimate. This is a listener for a Pipeline."""
         self.runs[-1].estimates[observation.source, observation.sender].append(observation)
 
-    def add_odometry(self, source: str, stamp: int, position: Array, rotation: Array) -> None:
+    def add_odometry(self, stamp: int, sample: PoseSample) -> None:
         """Take a pose of a drifting source. It has no covariance, so the identity stands in."""
+        position, rotation, source = sample.position, sample.rotation, sample.source
         space, fields = self._space, self.config.sources[source].fields
         rows = [
             (axis, column)

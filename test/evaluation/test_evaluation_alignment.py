@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ci_fusion_ros.core import FusionError
-from ci_fusion_ros.engine import Output
+from ci_fusion_ros.engine import Output, PoseSample
 from support.evaluations import (
     add_estimate,
     add_result,
@@ -88,7 +88,7 @@ def test_each_drifting_source_has_an_alignment_of_its_own():
     recording = recorded(flight(), truth, sources=sources, drifting=True)
     for name, (positions, rotations) in sources.items():
         for seconds, position, rotation in zip(TIMES, positions, rotations, strict=True):
-            recording.add_odometry(name, stamp(seconds), position, rotation.as_matrix())
+            recording.add_odometry(stamp(seconds), PoseSample(position, rotation.as_matrix(), name))
     report = report_of(recording, align='rigid')
     for name, estimates in sources.items():
         series = report['sources'][name]
