@@ -15,10 +15,13 @@ def run(options: argparse.Namespace) -> None:
     from ..config import load_config, ros_parser_objections
     from ..drafting import explain
 
-    print(explain(load_config(options.file, options.node)), end='\n\n')
+    explanation = explain(load_config(options.file, options.node))
+    print(explanation, end='\n\n')
     if objections := ros_parser_objections(options.file):
         print('The ROS parameter parser will not take this file; give it as -p config:=FILE.')
         print('\n'.join(f'  {objection}' for objection in objections))
     else:
         print('The ROS parameter parser takes this file.')
-    print('The configuration is valid.')
+    count = sum(line.startswith('WARNING') for line in explanation.splitlines())
+    warnings = f', with {count} warning{"s" * (count > 1)}' if count else ''
+    print(f'The configuration is valid{warnings}.')

@@ -17,6 +17,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'bag', type=Path, metavar='BAG', help='a ROS 2 bag folder or file, or a ROS 1 .bag'
     )
     parser.add_argument('--out', type=Path, required=True, metavar='FILE', help='file to write')
+    parser.add_argument(
+        '--exclude',
+        action='append',
+        default=[],
+        metavar='TOPIC',
+        help='leave this topic out, such as ground truth under another name; may be repeated',
+    )
+    parser.add_argument(
+        '--node',
+        metavar='NAME',
+        help="the node's full name, as /robot1/fusion_node: picks one robot of a fleet",
+    )
     add_overwrite_option(parser)
 
 
@@ -24,29 +36,30 @@ def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ..bag import BagReader, staged
-    from ..drafting import Survey, draft
+    from ..drafting import draft, survey_for
 
-    bag, out = options.bag, options.out
+    bag, out, node = options.bag, options.out, options.node
     with BagReader(bag) as reader, staged(out, overwrite=options.overwrite, inputs=[bag]) as place:
-        survey = Survey({name: topic.type for name, topic in reader.topics.items()})
+        survey = survey_for(reader.topics, node, options.exclude)
         total = sum(reader.topics[name].count for name in survey.topics)
         for record in tqdm(reader.messages(survey.topics), total=total, disable=None, leave=False):
             survey.add(*record)
         text, config, findings = draft(survey, bag.resolve().name, reader.problems)
-        _try_out(reader, config)
+        _try_out(reader, config, survey.node)
         place.write_text(text, encoding='utf-8')
-    replay = shlex.join(['ci-fusion', 'replay', str(bag), '--config', str(out), '--out', 'fused'])
-    print('\n'.join([*findings, '', f'Wrote {out}. Try it with', f'  {replay}']))
+    replay = ['ci-fusion', 'replay', str(bag), '--config', str(out), '--out', 'fused']
+    command = shlex.join([*replay, *(['--node', survey.node] if survey.node else [])])
+    print('\n'.join([*findings, '', f'Wrote {out}. Try it with', f'  {command}']))
 
 
-def _try_out(reader: 'BagReader', config: 'Config') -> None:
-    """Replay up to the first result that rests on a message, so that no dud is handed out."""
+def _try_out(reader: 'BagReader', config: 'Config', node: str | None) -> None:
+    """Replay up to the first result that rests on a message, so that the draft is known to work."""
     from ..adapters import Pipeline
     from ..bag import Player
     from ..config import printable
     from ..core import FusionError
 
-    player, pipeline = Player(reader, config), Pipeline(config)
+    player, pipeline = Player(reader, config, node=node), Pipeline(config)
 
     def is_working(outputs: list) -> bool:
         has_result = any(output.mean is not None for output in outputs)

@@ -2,4 +2,5 @@
 
 from ._document import Draft, draft
 from ._explain import explain
+from ._scope import survey_for
 from ._survey import Survey

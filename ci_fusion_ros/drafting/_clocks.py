@@ -19,8 +19,8 @@ class Clocks(NamedTuple):
     remarks: list[str]
 
 
-def judge_clocks(streams: list[Stream], clock: Stream | None) -> Clocks:
-    """Hold the stamps against /clock, the bag time or the busiest topic: the first that fits."""
+def check_clocks(streams: list[Stream], clock: Stream | None) -> Clocks:
+    """Compare the stamps with /clock, the bag time or the busiest topic: the first that fits."""
     running = [each for each in streams if each.has_running_stamps]
     busiest = max(running, key=lambda each: each.count, default=None)
     candidates = [*([clock] if clock else []), None, busiest]
@@ -40,11 +40,11 @@ def judge_clocks(streams: list[Stream], clock: Stream | None) -> Clocks:
         )
     for stream in streams:
         if not stream.has_running_stamps:
-            result.faults[stream.topic] = 'its stamps are zero or stand still'
+            result.faults[stream.name] = 'its stamps are zero or stand still'
         elif (share := _share_off(stream, reference)) > _TOO_MANY:
-            result.faults[stream.topic] = f'its stamps are {_offset(stream, reference)} the clock'
+            result.faults[stream.name] = f'its stamps are {_offset(stream, reference)} the clock'
         elif share:
-            result.remarks.append(f'{share:.1%} of the stamps on {stream.topic} are off the clock.')
+            result.remarks.append(f'{share:.1%} of the stamps on {stream.name} are off the clock.')
     return result
 
 

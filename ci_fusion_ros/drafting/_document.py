@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 from ..config import Config, ConfigError, Section, names, printable, render
 from ..core import FusionError
-from ._clocks import judge_clocks
-from ._inputs import describe, integrates_pose, write_odometry, write_source, write_transforms
+from ._clocks import check_clocks
+from ._extrinsics import write_transforms
+from ._inputs import describe, write_source
+from ._motion import integrates_pose, write_motion
 from ._noise import process_noise
-from ._placement import has_false_frame, sensor_frame_of
+from ._placement import base_frame_of
 from ._plan import Plan
 from ._roles import make_plan
-from ._screening import is_in_odom_frame, screen
+from ._screening import is_excluded, is_in_odom_frame, screen
 from ._start import write_start
 from ._survey import Survey
 
 _RATES = (1.0, 2.0, 5.0, 10.0, 20.0)
-#: Types that look usable, but cannot say how good they are.
-_WITHOUT_COVARIANCE = tuple(
-    f'geometry_msgs/msg/{name}' for name in ('PoseStamped', 'TwistStamped', 'PointStamped')
-)
+#: Types that hold poses, but not one stamped pose of the robot.
+_OTHER_POSES = ('Pose', 'Pose2D', 'PoseWithCovariance', 'PoseArray', 'Path', 'Point', 'Transform')
 
 
 class Draft(NamedTuple):
@@ -31,37 +31,32 @@ class Draft(NamedTuple):
 
 def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     """`problems` are those of reading the bag. Raises FusionError if nothing can be fused."""
-    streams = survey.streams()
-    left_out = _unusable(survey, {each.topic for each in streams})
-    plan = make_plan(screen(streams, left_out), survey, left_out)
+    left_out = dict(survey.excluded)
+    plan = _plan(survey, left_out)
     if not plan.inputs:
         raise FusionError(printable(_nothing_to_draft(bag_name, left_out, problems)))
-    clocks = judge_clocks(plan.inputs, survey.clock())
+    clocks = check_clocks(plan.inputs, survey.clock())
 
     out = Section()
     _write_estimator(plan, out)
-    base = _write_frames(plan, out)
+    _write_frames(plan, out)
     if clocks.simulated:
         out.set('use_sim_time', True, 'the stamps follow /clock')
-    if plan.odometry:
-        write_odometry(plan, clocks, out.section('motion', describe(plan.odometry)))
-    elif plan.moving:
-        out.section('motion').set('model', 'constant_velocity', 'the bag has no usable odometry')
+    write_motion(plan, survey.tree, clocks, out)
     write_start(plan, out)
-    for stream, fields in plan.sources.items():
-        entry = out.section('sources').add(stream.topic, describe(stream))
-        write_source(stream, fields, clocks, entry)
-        if has_false_frame(stream, plan.placement.world):
-            entry.guess('sensor_frame', base, f"'{sensor_frame_of(stream)}' is no sensor's frame")
+    for stream in plan.sources:
+        write_source(
+            stream, plan, clocks, out.section('sources').add(stream.name, describe(stream))
+        )
 
     remarks = [
-        *(f'Left out {topic}: {reason}.' for topic, reason in sorted(left_out.items())),
+        *_omissions(left_out),
         *(
             f'{imu.stream.topic} is not used as a heading: {imu.heading_fault}.'
             for imu in plan.imus
-            if imu is plan.gyro and imu.heading_fault
+            if imu.stream in plan.inputs and imu.heading_fault
         ),
-        *write_transforms(plan, survey, base, out),
+        *write_transforms(plan, survey.tree, out),
         *clocks.remarks,
         *(f'{topic}: {fault}.' for topic, fault in clocks.faults.items()),
         *(f'In reading the bag: {problem}.' for problem in problems),
@@ -76,14 +71,30 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     return Draft(text, config, [printable(each) for each in findings])
 
 
-def _unusable(survey: Survey, heard: set[str]) -> dict[str, str]:
-    reasons = {}
+def _plan(survey: Survey, left_out: dict[str, str]) -> Plan:
+    heard = survey.streams()
     for topic, kind in survey.types.items():
-        if kind in _WITHOUT_COVARIANCE:
-            reasons[topic] = f'{kind} has no covariance'
-        elif kind in names.FIELDS_OF_TYPE and topic not in heard:
-            reasons[topic] = 'it has no readable messages'
-    return reasons
+        if kind.rpartition('/')[2] in _OTHER_POSES:
+            left_out.setdefault(topic, f'{kind} is not one stamped pose')
+        elif (
+            kind in names.FIELDS_OF_TYPE
+            and kind != names.TF_TYPE
+            and topic not in {each.topic for each in heard}
+        ):
+            left_out.setdefault(topic, 'it has no readable messages')
+    base = base_frame_of([each for each in heard if not is_excluded(each, left_out)], survey.tree)
+    transforms = survey.tree.streams(base, left_out) if base else []
+    return make_plan(
+        screen(heard + transforms, survey.tree, base, left_out), survey, base, left_out
+    )
+
+
+def _omissions(left_out: dict[str, str]) -> list[str]:
+    """One sentence for each reason, since a robot may have dozens of joints."""
+    grouped: dict[str, list[str]] = {}
+    for name, reason in sorted(left_out.items()):
+        grouped.setdefault(reason, []).append(name)
+    return [f'Left out {", ".join(each)}: {reason}.' for reason, each in grouped.items()]
 
 
 def _nothing_to_draft(bag_name: str, left_out: dict[str, str], problems: Sequence[str]) -> str:
@@ -95,40 +106,34 @@ def _nothing_to_draft(bag_name: str, left_out: dict[str, str], problems: Sequenc
 
 def _write_estimator(plan: Plan, out: Section) -> None:
     out.set('state', ' '.join(plan.state))
-    estimated = {
-        name
-        for stream, fields in plan.sources.items()
-        if stream.type not in (names.FIX_TYPE, names.IMU_TYPE) and not stream.spans
-        for name in fields
-    }
-    if estimated >= set(plan.state):
-        out.set('mode', 'snapshot', 'the sources are estimators, and cover the state')
-    else:
+    if plan.is_recursive:
         out.set('mode', 'recursive', 'the state follows only from several messages together')
+    else:
+        out.set('mode', 'snapshot', 'the sources are estimators, and cover the state')
     fastest = max((1 / each.period for each in plan.inputs if each.period), default=0.0)
     rate = next((rate for rate in _RATES if rate >= 0.9 * fastest), _RATES[-1])
     out.guess('rate', rate, f'Hz; the fastest input has {fastest:.3g}')
     is_all_moved = set(plan.state) in (set(names.POSE), set(names.PLANAR_POSE))
-    if not (plan.odometry and integrates_pose(plan) and is_all_moved):
+    has_own_noise = plan.drifting or (plan.odometry and integrates_pose(plan))
+    is_all_moved |= plan.model == 'inertial' and plan.state == names.STANDARD
+    if not ((has_own_noise or plan.inertial) and is_all_moved):
         basis = 'slip of the odometry' if plan.odometry else 'how briskly the state changes'
         out.guess('process_noise', process_noise(plan), f'variance a second, from {basis}')
 
 
-def _write_frames(plan: Plan, out: Section) -> str:
-    """Return the base frame."""
+def _write_frames(plan: Plan, out: Section) -> None:
     placement, odometry = plan.placement, plan.odometry
     world = placement.world
     if placement.streams and placement.streams[0].type == names.FIX_TYPE:
         out.set('world_frame', world, 'east, north and up from the first fix, or from `datum`')
     else:
         out.set('world_frame', world)
-    base = plan.base or ('base_link' if world != 'base_link' else 'body')
-    if plan.base:
+    base = plan.base_frame
+    if base == plan.base:
         out.set('base_frame', base)
     else:
         out.guess('base_frame', base, 'the bag does not name it')
     if odometry and odometry.frame not in ('', base) and is_in_odom_frame(odometry):
         out.set('odom_frame', odometry.frame)
     if placement.datum:
-        out.guess('datum', placement.datum, f'lays the fixes on {placement.streams[0].topic}')
-    return base
+        out.guess('datum', placement.datum, f'lays the fixes on {placement.streams[0].name}')

@@ -1,13 +1,11 @@
-"""A configuration in words: what each source observes, and what that leaves open."""
+"""A configuration in words: what each input does, and what that leaves open."""
 
 from textwrap import indent
 
-import numpy as np
-
 from ..adapters import table
-from ..config import POSE, Config, SourceConfig, fold, motion_fields, source_fields, source_h
-from ..engine import StateSpace
-from ..geometry import Array
+from ..config import Config, SourceConfig, motion_fields, names, source_fields, source_h
+from ._observability import observability
+from ._pitfalls import pitfalls
 
 
 def explain(config: Config) -> str:
@@ -22,66 +20,50 @@ def explain(config: Config) -> str:
         lines += [
             '',
             f'{name}: {source.topic} ({source.type}{off})',
-            indent(_h(config, source), '  '),
+            *(indent(each, '  ') for each in _source(config, source)),
         ]
-    return '\n'.join([*lines, '', *_observability(config)])
+    warnings = [f'WARNING: {each}' for each in pitfalls(config)]
+    return '\n'.join([*lines, '', *observability(config), *warnings])
 
 
 def _motion(config: Config) -> str:
     motion = config.motion
+    if motion.model == 'increments':
+        drifting = [name for name, source in config.sources.items() if source.drifting]
+        return f'increments of {", ".join(drifting)}'
+    if motion.model == 'inertial':
+        return f'inertial, accelerations and turn rates from {motion.topic}'
     if motion.model != 'odometry':
         return motion.model
     what = 'pose increments' if motion.input == 'pose' else ' '.join(motion_fields(config))
+    edge = f' ({motion.parent_frame or config.odom_frame})' if motion.type == names.TF_TYPE else ''
     imu = f', turn rate from {motion.imu_topic}' if motion.imu_topic else ''
-    return f'odometry, {what} from {motion.topic}{imu}'
+    return f'odometry, {what} from {motion.topic}{edge}{imu}'
+
+
+def _source(config: Config, source: SourceConfig) -> list[str]:
+    lines = []
+    if source.type == names.TF_TYPE:
+        parent = source.parent_frame or (
+            config.odom_frame if source.drifting else config.world_frame
+        )
+        lines.append(f'The pose of {config.base_frame} in {parent}, from the transforms.')
+    if source.drifting:
+        fields = [name for name in source_fields(config, source) if name in names.POSE]
+        return [*lines, f'It drifts: only its increments in {" ".join(fields)} count.']
+    if source.student_t_dof:
+        lines.append(
+            f"Outliers are weighted down: Student's t, {source.student_t_dof:g} degrees of freedom."
+        )
+    if source.rule != 'auto' and config.mode == 'recursive':
+        lines.append(f'Its gain follows rule: {source.rule}.')
+    return [*lines, _h(config, source)]
 
 
 def _h(config: Config, source: SourceConfig) -> str:
     h = source_h(config, source)
     if not len(h):
         return 'H comes with each message, by its names or its h'
-    names = source_fields(config, source) or [f'value {row + 1}' for row in range(len(h))]
-    rows = [[name, *(f'{value:g}' for value in row)] for name, row in zip(names, h, strict=True)]
+    labels = source_fields(config, source) or [f'value {row + 1}' for row in range(len(h))]
+    rows = [[name, *(f'{value:g}' for value in row)] for name, row in zip(labels, h, strict=True)]
     return table([['H', *config.state], *rows], 1)
-
-
-def _observability(config: Config) -> list[str]:
-    space = StateSpace(config.state)
-    matrices = [source_h(config, source) for source in config.sources.values() if source.enabled]
-    if not (missing := space.missing(matrices)):
-        return ['Observable: the whole state.']
-    seen = [name for name in config.state if name not in missing]
-    lines = [
-        f'Observable: {" ".join(seen) or "nothing"}. Not observable directly: {" ".join(missing)}.'
-    ]
-    if any(not len(h) for h in matrices):
-        return [*lines, 'Estimate messages may supply the rest.']
-    unreached = space.missing(_through_motion(config, matrices))
-    if config.mode == 'recursive' and (
-        found := [name for name in missing if name not in unreached]
-    ):
-        lines.append(f'{" ".join(found)} will follow from the motion, once the robot moves.')
-        missing = unreached
-    if missing and config.initial.mean:
-        lines.append(f'{" ".join(missing)} will be carried on from `initial`, ever less certain.')
-    elif missing:
-        other = 'set `initial`' if unreached else 'set mode: recursive'
-        lines.append(
-            f'WARNING: nothing will be published. Add a source for {" ".join(missing)}, or {other}.'
-        )
-    return lines
-
-
-def _through_motion(config: Config, matrices: list[Array]) -> list[Array]:
-    """H and H A: what the same estimates at two times determine."""
-    state, model = config.state, config.motion.model
-    system = np.zeros((len(state), len(state)))
-    if model == 'linear':
-        system = fold(config.motion.a, len(state))
-    elif model == 'odometry':
-        system[state.index('y'), state.index('yaw')] = 1.0
-    elif model == 'constant_velocity':
-        for name in POSE:
-            if name in state and f'v{name}' in state:
-                system[state.index(name), state.index(f'v{name}')] = 1.0
-    return matrices + [h @ system for h in matrices]

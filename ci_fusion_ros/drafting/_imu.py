@@ -14,8 +14,10 @@ from ._tracks import Series, side_by_side, wrapped
 _UP = np.array([0.0, 0.0, 1.0])
 #: Angles (rad) that are this close agree, given that a course is only roughly a heading.
 _AGREEMENT = 0.15
-#: A change of heading (rad) that counts as a turn, and how many it takes to judge by.
+#: A change of heading (rad) that counts as a turn, and how many make a fair sample.
 _TURN, _FEWEST = 0.3, 5
+#: Seconds between samples: 50 Hz, less some jitter. Slower ones alias the vibration of a vehicle.
+_SLOWEST_RAW = 0.022
 
 
 class Imu(NamedTuple):
@@ -29,7 +31,14 @@ class Imu(NamedTuple):
     is_level: bool
 
 
-def judge_imu(
+def is_raw(stream: Stream) -> bool:
+    """Whether it is an IMU with all six axes, fast enough to be integrated."""
+    if stream.type != names.IMU_TYPE or not 0 < stream.period <= _SLOWEST_RAW:
+        return False
+    return stream.is_ever_nonzero(GRAVITY) and _gives(stream, names.TURN_RATE)
+
+
+def assess_imu(
     stream: Stream, mount: Array | None, heading: Series | None, turning: Series | None
 ) -> Imu:
     """`heading` is the robot's in the world. Of `turning`, only the changes need be right."""
@@ -82,8 +91,11 @@ def _heading_offset(heading: Series, own: Series, *, may_turn: bool) -> tuple[fl
     true, measured = side_by_side(heading, own)
     if len(true) < _FEWEST:
         return 0.0, 'the robot moves too little to check its yaw'
-    offset = float(np.angle(np.exp(1j * (measured - true)).sum()))
-    scatter = np.percentile(np.abs(wrapped(measured - true - offset)), 75)
+    offsets = measured - true
+    if heading.is_axial:
+        offsets = offsets + math.pi * _is_reversing(offsets)
+    offset = float(np.angle(np.exp(1j * offsets).sum()))
+    scatter = np.percentile(np.abs(wrapped(offsets - offset)), 75)
     if scatter > _AGREEMENT:
         return 0.0, f'its yaw strays from the track by {math.degrees(scatter):.0f} degrees'
     # Mounts come in right angles. Any other offset is that of a yaw which starts at power-on.
@@ -93,6 +105,12 @@ def _heading_offset(heading: Series, own: Series, *, may_turn: bool) -> tuple[fl
     return square, ''
 
 
+def _is_reversing(offsets: Array) -> Array:
+    """Offsets from a course fall into two opposite groups. The smaller is taken as reversing."""
+    is_opposed = np.cos(offsets - np.angle(np.exp(2j * offsets).sum()) / 2) < 0
+    return ~is_opposed if is_opposed.mean() > 0.5 else is_opposed
+
+
 def _rate_fault(stream: Stream, up: Array, turning: Series | None) -> str:
     if not _gives(stream, names.TURN_RATE):
         return 'it gives no turn rate'
@@ -100,6 +118,8 @@ def _rate_fault(stream: Stream, up: Array, turning: Series | None) -> str:
         return ''
     times, turned = stream.series(TURNED)
     true, measured = side_by_side(turning, Series(times, turned @ up))
+    if turning.is_axial:
+        true = np.unwrap(true, period=math.pi)
     # Compare turn by turn, so that neither noise nor a slow bias decides.
     ratios, start = [], 0
     for end in range(len(true)):

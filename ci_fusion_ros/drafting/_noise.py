@@ -5,14 +5,18 @@ import numpy as np
 from ..config import names
 from ..geometry import Array
 from ._plan import Plan
+from ._scatter import SHORTEST_LAG
 from ._stream import Stream
+from ._tracks import covers
 
 #: Odometry is taken to slip by this share of the speed, beyond what its covariance says.
 _SLIP = 0.1
 #: Lower limits, for a robot that hardly moves in the bag: of a pose, and of a velocity.
 _CALM_POSE, _CALM_TWIST = 1e-4, 1e-2
-#: Changes are measured over this many seconds, and all but the briskest tenth are allowed for.
-_SPAN, _PERCENTILE = 1.0, 90
+#: Changes are measured over these many seconds, and all but the briskest tenth are allowed for.
+_SPANS, _PERCENTILE = (1.0, 2.0, 4.0), 90
+#: That percentile of a squared Gaussian, in variances, and how far above it motion is clear.
+_BRISK_SQUARE, _CLEAR = 2.7, 4.0
 
 
 def process_noise(plan: Plan) -> list[float]:
@@ -30,10 +34,7 @@ def _noise_of(name: str, plan: Plan) -> float:
         rates = plan.odometry.series([f'v{name}'])[1]
         return max(_SLIP**2 * _brisk(rates), _CALM_POSE)
     if name in names.TWIST and (stream := best_source(name[1:], plan)):
-        # White acceleration of density q gives second differences a variance of 2/3 q t^3.
-        steps, seconds = _differences(stream, name[1:], 2)
-        excess = _brisk(steps) - 6 * stream.deviation(name[1:]) ** 2
-        return max(1.5 * excess / seconds**3, _CALM_TWIST)
+        return _acceleration_density(stream, name[1:])
     if name in names.POSE and f'v{name}' in plan.state:
         return max(_SLIP**2 * _noise_of(f'v{name}', plan), _CALM_POSE)
     if stream := best_source(name, plan):
@@ -50,21 +51,35 @@ def best_source(name: str, plan: Plan) -> Stream | None:
     return min(streams, key=lambda each: (each.count < 10, each.deviation(name)), default=None)
 
 
+def _acceleration_density(stream: Stream, key: str) -> float:
+    """From the shortest span over which the motion stands out from the source's noise."""
+    noise = _BRISK_SQUARE * 6 * stream.deviation(key) ** 2
+    for span in _SPANS:
+        steps, seconds = _differences(stream, key, 2, span)
+        if _brisk(steps) > _CLEAR * noise:
+            break
+    # White acceleration of density q gives second differences a variance of 2/3 q t^3.
+    return max(1.5 * (_brisk(steps) - noise) / seconds**3, _CALM_TWIST)
+
+
 def _random_walk(stream: Stream, key: str) -> float:
-    steps, seconds = _differences(stream, key, 1)
+    steps, seconds = _differences(stream, key, 1, _SPANS[0])
     least = _CALM_POSE if key in names.STANDARD else (_SLIP * stream.deviation(key)) ** 2
     return max(_brisk(steps) / seconds, least)
 
 
-def _differences(stream: Stream, key: str, order: int) -> tuple[Array, float]:
+def _differences(stream: Stream, key: str, order: int, span: float) -> tuple[Array, float]:
     """Differences of the values at even steps, and the robot's seconds in one step."""
     times, values = stream.series([key])
     if len(times) < 2 or times[-1] <= times[0]:
-        return np.empty(0), _SPAN
+        return np.empty(0), span
     times = (times - times[0]) * stream.pace
-    step = max(min(_SPAN, times[-1] / 4), times[-1] / (len(times) - 1))
+    step = max(min(span, times[-1] / 4), float(np.median(np.diff(times))), SHORTEST_LAG)
     values = np.unwrap(values[:, 0]) if key in names.ORIENTATION else values[:, 0]
-    return np.diff(np.interp(np.arange(0.0, times[-1], step), times, values), order), step
+    # Each difference starts at a sample, and counts only if the samples around it are dense.
+    moments = times + step * np.arange(order + 1)[:, None]
+    is_dense = np.all([covers(times, each) for each in moments], axis=0)
+    return np.diff(np.interp(moments[:, is_dense], times, values), order, axis=0)[0], step
 
 
 def _brisk(values: Array) -> float:

@@ -4,11 +4,14 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+from ..adapters import LocalTangentPlane
 from ..config import names
+from ._samples import TWIST_ONLY_TYPES
 from ._screening import is_in_odom_frame
-from ._stream import MEASURED, Stream
+from ._stream import XY, Stream
 from ._survey import Survey
-from ._tracks import XY, Alignment, align, tracks_agree
+from ._tracks import Alignment, align, tracks_agree
+from ._tree import BASE_NAMES, Tree
 
 #: Further than this (m) from the robot, an origin belongs to a projection such as UTM.
 _FURTHEST_DATUM = 10_000.0
@@ -30,12 +33,17 @@ def place(streams: list[Stream], survey: Survey, left_out: dict[str, str]) -> Pl
     frames = Counter(each.frame for each in poses if each.frame)
     world = max(frames, key=lambda frame: (frames[frame], frame == 'map'), default='map')
     ordered = sorted(
-        poses, key=lambda each: (each.frame not in (world, ''), not each.measures(*XY))
+        poses,
+        key=lambda each: (
+            each.frame not in (world, ''),
+            not each.gives(*XY),
+            not each.measures(*XY),
+        ),
     )
     result = Placement(world, [], {}, [])
     for stream in ordered + fixes:
         if result.streams and (reason := _join(stream, result, survey)):
-            left_out[stream.topic] = reason
+            left_out[stream.name] = reason
         else:
             result.streams.append(stream)
     return result
@@ -48,25 +56,22 @@ def _join(stream: Stream, placement: Placement, survey: Survey) -> str:
         found = align(lead, stream, turn=False)
         if found is None or math.hypot(*found.shift) > _FURTHEST_DATUM:
             return f"the tracks do not show that '{world}' points east; if it does, set `datum`"
-        placement.datum[:] = placement.datum or _datum(survey.plane.datum, found)
+        placement.datum[:] = placement.datum or _datum(survey.plane, found)
     elif stream.type == names.FIX_TYPE or stream.frame in (world, ''):
-        if lead.measures(*XY) and stream.measures(*XY) and not tracks_agree(lead, stream):
-            return f'it is far from {lead.topic}: another robot, or another origin?'
-    elif survey.transform(world, stream.frame) is None and stream.frame not in placement.frames:
+        if lead.gives(*XY) and stream.gives(*XY) and not tracks_agree(lead, stream):
+            return f'it is far from {lead.name}: another robot, or another origin?'
+    elif (
+        survey.tree.transform(world, stream.frame) is None and stream.frame not in placement.frames
+    ):
         if (found := align(lead, stream, turn=True)) is None:
             return f"neither a transform nor its track leads from '{stream.frame}' to '{world}'"
         placement.frames[stream.frame] = found
     return ''
 
 
-def _datum(first_fix: tuple[float, ...], alignment: Alignment) -> list[float]:
-    from pyproj import Geod  # Slow to import, and only GNSS needs it.
-
-    (latitude, longitude, altitude), (east, north, up) = first_fix, -alignment.shift
-    longitude, latitude, _ = Geod(ellps='WGS84').fwd(
-        longitude, latitude, math.degrees(math.atan2(east, north)), math.hypot(east, north)
-    )
-    return [round(latitude, 9), round(longitude, 9), round(altitude + up, 3)]
+def _datum(plane: LocalTangentPlane, alignment: Alignment) -> list[float]:
+    latitude, longitude, altitude = plane.to_geodetic(-alignment.shift)
+    return [round(latitude, 9), round(longitude, 9), round(altitude, 3)]
 
 
 def locators_among(streams: list[Stream]) -> list[Stream]:
@@ -75,28 +80,30 @@ def locators_among(streams: list[Stream]) -> list[Stream]:
         each
         for each in streams
         if each.type == names.FIX_TYPE
-        or (each.type != names.IMU_TYPE and each.having(MEASURED, names.POSE))
+        or (each.type != names.IMU_TYPE and each.pose_fields)
         or set(each.spans) & set(names.POSE)
     ]
     return [each for each in located if not is_in_odom_frame(each)] or located
 
 
-def base_frame_of(streams: list[Stream], survey: Survey, world: str) -> str | None:
+def base_frame_of(streams: list[Stream], tree: Tree) -> str | None:
     """The frame of the robot's body, if the bag names one."""
+    streams = sorted(streams, key=lambda each: not is_in_odom_frame(each))
     children = [each.child for each in streams]
-    twists = [each.frame for each in streams if each.type == names.TWIST_TYPE]
-    tree = sorted({*survey.parents, *survey.parents.values()}, key=lambda name: (len(name), name))
+    on_robot = [each.frame for each in streams if each.type in (*TWIST_ONLY_TYPES, names.IMU_TYPE)]
+    frames = sorted({*tree.parents, *tree.parents.values()}, key=lambda name: (len(name), name))
     candidates = [
-        *(frame for frame in children + twists if 'base' in frame),
-        *(frame for frame in tree if frame.endswith(('base_link', 'base_footprint'))),
+        *(frame for frame in children + on_robot if 'base' in frame),
+        *(frame for frame in frames if frame.endswith(BASE_NAMES)),
         *children,
+        tree.lowest_moving_frame() or '',
     ]
-    return next((frame for frame in candidates if frame.strip() and frame != world), None)
+    return next((frame for frame in candidates if frame.strip()), None)
 
 
 def sensor_frame_of(stream: Stream) -> str:
     """The frame that has to be joined to the base frame; empty if there is none."""
-    on_robot = (names.FIX_TYPE, names.IMU_TYPE, names.TWIST_TYPE)
+    on_robot = (names.FIX_TYPE, names.IMU_TYPE, *TWIST_ONLY_TYPES)
     return stream.frame if stream.type in on_robot else stream.child
 
 

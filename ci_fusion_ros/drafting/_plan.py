@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..config import names
+from ..geometry import Array, Transform
 from ._imu import Imu
 from ._placement import Placement
-from ._stream import Stream
+from ._stream import MEASURED, Stream
+from ._tree import Tree
 
 
 @dataclass
@@ -13,12 +17,52 @@ class Plan:
     placement: Placement
     #: None if the bag does not name it.
     base: str | None
+    imus: list[Imu] = field(default_factory=list)
+    #: What drives the odometry model, and gives it the turn rate.
     odometry: Stream | None = None
     gyro: Imu | None = None
-    imus: list[Imu] = field(default_factory=list)
-    #: The fields of each source.
+    #: What drives the increments model, each with the evidence that it drifts.
+    drifting: dict[Stream, str] = field(default_factory=dict)
+    #: What drives the inertial model.
+    inertial: Imu | None = None
+    #: The fields of each absolute source.
     sources: dict[Stream, tuple[str, ...]] = field(default_factory=dict)
+    #: Sensors that no transform places: a name for the frame, and its fitted rotation.
+    mounts: dict[Stream, tuple[str, Array]] = field(default_factory=dict)
     state: tuple[str, ...] = ()
+
+    @property
+    def base_frame(self) -> str:
+        if self.base and self.base != self.placement.world:
+            return self.base
+        return 'base_link' if self.placement.world != 'base_link' else 'body'
+
+    def mount_of(self, stream: Stream, tree: Tree) -> Transform | None:
+        """The pose, in base_frame, of the frame whose poses the stream gives."""
+        if stream in self.mounts:
+            return Transform(np.zeros(3), self.mounts[stream][1])
+        return tree.transform(self.base_frame, stream.child)
+
+    @property
+    def model(self) -> str:
+        inputs = {
+            'odometry': self.odometry,
+            'increments': self.drifting,
+            'inertial': self.inertial,
+            'constant_velocity': self.moving,
+        }
+        return next((model for model, needed in inputs.items() if needed), 'static')
+
+    @property
+    def is_recursive(self) -> bool:
+        """Snapshots suffice where estimators that state their errors cover the state."""
+        estimated = {
+            name
+            for stream, fields in self.sources.items()
+            if stream.type not in (names.FIX_TYPE, names.IMU_TYPE) and not stream.spans
+            for name in stream.having(MEASURED, fields)
+        }
+        return bool(self.drifting or self.inertial) or not estimated >= set(self.state)
 
     @property
     def moving(self) -> list[str]:
@@ -27,5 +71,6 @@ class Plan:
 
     @property
     def inputs(self) -> list[Stream]:
-        driving = [self.odometry, self.gyro and self.gyro.stream]
-        return list(dict.fromkeys(each for each in (*driving, *self.sources) if each))
+        imus = [each.stream for each in (self.gyro, self.inertial) if each]
+        streams = (self.odometry, *imus, *self.drifting, *self.sources)
+        return list(dict.fromkeys(each for each in streams if each))

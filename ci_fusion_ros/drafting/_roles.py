@@ -1,45 +1,130 @@
-"""Which topic moves the robot, which are fused, and why the others are not."""
+"""Which topics move the robot, which are fused, and why the others are not."""
 
-from ..config import names
-from ._imu import Imu, judge_imu
-from ._placement import Placement, base_frame_of, has_false_frame, locators_among, place
+import numpy as np
+
+from ..config import names, unique_name
+from ..geometry import IDENTITY
+from ._classification import find_drifting, has_whole_pose, other_robots
+from ._imu import Imu, assess_imu, is_raw
+from ._mounting import imu_mount, pose_mount
+from ._placement import Placement, has_false_frame, locators_among, place
 from ._plan import Plan
-from ._screening import is_dead_reckoning, is_in_odom_frame
-from ._state import choose_sources, choose_state, is_spatial
-from ._stream import MEASURED, ZERO, Stream
+from ._samples import TWIST_ONLY_TYPES
+from ._screening import is_dead_reckoning, is_in_odom_frame, is_wheeled
+from ._state import choose_sources, choose_state, is_flat, is_spatial
+from ._stream import MEASURED, XY, ZERO, Stream
 from ._survey import Survey
-from ._tracks import XY, Series, course_of, has_travelled, heading_of
+from ._tracks import Series, course_of, has_travelled, heading_of
+from ._tree import Tree
 
 
-def make_plan(streams: list[Stream], survey: Survey, left_out: dict[str, str]) -> Plan:
+def make_plan(
+    streams: list[Stream], survey: Survey, base: str | None, left_out: dict[str, str]
+) -> Plan:
     """`left_out` gains a reason for each stream that the plan does not use."""
-    locators = locators_among([each for each in streams if not is_dead_reckoning(each)])
+    drifting = _drifting_among(streams, survey.tree, left_out)
+    streams = [each for each in streams if each.name not in left_out]
+    plan = _with_increments(streams, drifting, survey, base, left_out) if drifting else None
+    plan = plan or _with_one_drive(streams, drifting, survey, base, left_out)
+    for stream in streams:
+        if stream not in plan.inputs:
+            left_out.setdefault(stream.name, _why_unused(stream, plan, drifting))
+    return plan
+
+
+def _drifting_among(
+    streams: list[Stream], tree: Tree, left_out: dict[str, str]
+) -> dict[Stream, str]:
+    drifting = {
+        each: f"'{each.frame or 'odom'}' is an odometry frame"
+        for each in streams
+        if has_whole_pose(each) and is_in_odom_frame(each)
+    }
+    locators = [each for each in locators_among(streams) if not is_in_odom_frame(each)]
+    drifting |= find_drifting(locators, tree)
+    if len(drifting) > 1:
+        absolute = [each for each in locators if each not in drifting]
+        for stream, reason in other_robots(list(drifting), absolute).items():
+            left_out[stream.name] = reason
+            del drifting[stream]
+    return drifting
+
+
+def _with_increments(
+    streams: list[Stream],
+    drifting: dict[Stream, str],
+    survey: Survey,
+    base: str | None,
+    left_out: dict[str, str],
+) -> Plan | None:
+    """The plan that fuses the increments of all that drift; None where one drive does better."""
+    locators = [each for each in locators_among(streams) if each not in drifting]
+    estimators = [each for each in drifting if not is_wheeled(each)]
+    is_alone = len(drifting) == 1 and (not locators or is_in_odom_frame(next(iter(drifting))))
+    # Wheels and a gyro are calibrated against absolute sources, which increments are not.
+    has_gyro = any(each.type == names.IMU_TYPE and each.extent(['vyaw']) for each in streams)
+    is_calibrated = locators and has_gyro and len(estimators) == 1 < len(drifting)
+    if not estimators or is_alone or is_calibrated:
+        return None
     placement = place(locators, survey, left_out)
-    lead = next((each for each in placement.streams if each.extent(XY)), None)
+    plan = Plan(placement if locators else placement._replace(world='odom'), base)
+    plan.drifting = drifting
+    _fit_mounts(plan, survey.tree)
+    plan.imus = _assess_imus(streams, plan, [], survey.tree)
+    if locators:
+        spatial = is_spatial(placement.streams, has_wheels=len(estimators) < len(drifting))
+    else:
+        spatial = not all(map(is_flat, drifting))
+    choose_sources(plan, streams, spatial, has_drive=True)
+    choose_state(plan, _known(plan) | set(names.POSE if spatial else names.PLANAR_POSE))
+    return plan
+
+
+def _with_one_drive(
+    streams: list[Stream],
+    drifting: dict[Stream, str],
+    survey: Survey,
+    base: str | None,
+    left_out: dict[str, str],
+) -> Plan:
+    """The plan under odometry, a raw IMU, or no measured motion at all."""
+    has_raw_imu = any(map(is_raw, streams))
+    locators = locators_among(
+        [
+            each
+            for each in streams
+            if (each not in drifting or is_in_odom_frame(each))
+            and (not is_dead_reckoning(each) or (has_raw_imu and not is_flat(each)))
+        ]
+    )
+    placement = place(locators, survey, left_out)
     drives = _drives([each for each in streams if each not in locators], placement, streams)
     if drives and not placement.streams:
-        has_frame = drives[0].type != names.TWIST_TYPE and drives[0].frame
+        has_frame = drives[0].type not in TWIST_ONLY_TYPES and drives[0].frame
         placement = placement._replace(world=drives[0].frame if has_frame else 'odom')
-    plan = Plan(placement, base_frame_of(drives + placement.streams, survey, placement.world))
-    plan.imus = _judge_imus(streams, plan, lead, drives, survey)
+    plan = Plan(placement, base)
+    plan.imus = _assess_imus(streams, plan, drives, survey.tree)
     gyro = next((imu for imu in plan.imus if not imu.rate_fault), None)
     drives = [each for each in drives if gyro or _turns(each)]
+    if not drives:
+        plan.inertial = _inertial_imu(plan, survey.tree)
 
     spatial = is_spatial(placement.streams or drives[:1], has_wheels=bool(drives))
-    choose_sources(plan, streams, spatial, has_drive=bool(drives))
-    known = {name for fields in plan.sources.values() for name in fields}
-    finds_heading = 'yaw' in known or (lead is not None and has_travelled(lead))
+    choose_sources(plan, streams, spatial or bool(plan.inertial), has_drive=bool(drives))
+    known = _known(plan)
+    finds_heading = 'yaw' in known or any(map(has_travelled, placement.streams))
     if drives and (known.isdisjoint(XY) or (set(XY) <= known and finds_heading)):
         plan.odometry = drives[0]
         plan.gyro = gyro if plan.odometry.is_ever_nonzero(names.VELOCITY) else None
         known |= set(names.POSE if spatial and not placement.streams else names.PLANAR_POSE)
     elif drives:
-        left_out[drives[0].topic] = 'odometry needs x, y and a heading, which the bag does not give'
-    choose_state(plan, known)
-    for stream in streams:
-        if stream not in plan.inputs:
-            left_out.setdefault(stream.topic, _why_unused(stream, plan))
+        left_out[drives[0].name] = 'odometry needs x, y and a heading, which the bag does not give'
+    choose_state(plan, known | set(names.STANDARD if plan.inertial else ()))
     return plan
+
+
+def _known(plan: Plan) -> set[str]:
+    return {name for fields in plan.sources.values() for name in fields}
 
 
 def _drives(streams: list[Stream], placement: Placement, everything: list[Stream]) -> list[Stream]:
@@ -49,53 +134,110 @@ def _drives(streams: list[Stream], placement: Placement, everything: list[Stream
     lead = placement.streams[0].topic if placement.streams else ''
 
     def can_drive(stream: Stream) -> bool:
-        if stream.type == names.TWIST_TYPE:
+        if stream.type in TWIST_ONLY_TYPES:
             is_fixed = stream.frame in fixed - {''} and 'base' not in stream.frame
             return stream.kinds['vx'] in (MEASURED, ZERO) and not is_fixed
-        is_relative = is_dead_reckoning(stream) or is_in_odom_frame(stream)
         return stream.type == names.ODOMETRY_TYPE or (
-            stream.type == names.POSE_TYPE and is_relative
+            stream.type in names.POSE_TYPES and is_in_odom_frame(stream)
         )
 
     def merit(stream: Stream) -> tuple[object, ...]:
         is_neighbour = stream.topic.split('/')[:2] == lead.split('/')[:2]
-        is_raw = stream.type == names.TWIST_TYPE or is_dead_reckoning(stream)
-        return is_neighbour, _turns(stream), is_raw, stream.measures('vx'), stream.count
+        is_direct = stream.type in TWIST_ONLY_TYPES or is_dead_reckoning(stream)
+        has_twist = stream.is_ever_nonzero(['vx'])
+        return (
+            is_neighbour,
+            _turns(stream),
+            is_direct,
+            stream.measures('vx'),
+            has_twist,
+            stream.count,
+        )
 
     return sorted(filter(can_drive, streams), key=merit, reverse=True)
 
 
 def _turns(stream: Stream) -> bool:
-    return stream.type != names.TWIST_TYPE or stream.measures('vyaw') or stream.extent(['vyaw']) > 0
+    return (
+        stream.type not in TWIST_ONLY_TYPES
+        or stream.measures('vyaw')
+        or stream.extent(['vyaw']) > 0
+    )
 
 
-def _judge_imus(
-    streams: list[Stream], plan: Plan, lead: Stream | None, drives: list[Stream], survey: Survey
-) -> list[Imu]:
+def _assess_imus(streams: list[Stream], plan: Plan, drives: list[Stream], tree: Tree) -> list[Imu]:
     heading: Series | None = None
+    lead = next((each for each in plan.placement.streams if each.extent(XY)), None)
     if lead and (lead.type == names.FIX_TYPE or lead.frame in (plan.placement.world, '')):
-        heading = heading_of(lead) if lead.measures('yaw') else course_of(lead)
-    # Wheels follow every turn, backwards too, which a course does not.
+        drive = drives[0] if drives else None
+        heading = heading_of(lead) if lead.gives('yaw') else course_of(lead, drive)
+    # Wheels follow every turn, on the spot too, which a course does not.
     turning = next((heading_of(each) for each in drives if each.extent(['yaw'])), heading)
     imus = []
     for stream in streams:
         if stream.type == names.IMU_TYPE:
-            mount = survey.transform(plan.base or 'base_link', stream.frame)
-            imu = judge_imu(stream, mount and mount.rotation, heading, turning)
+            mount = tree.transform(plan.base_frame, stream.frame)
+            imu = assess_imu(stream, mount and mount.rotation, heading, turning)
             if has_false_frame(stream, plan.placement.world):
                 imu = imu._replace(rate_fault=f"'{stream.frame}' cannot be the frame of its gyro")
             imus.append(imu)
     return imus
 
 
-def _why_unused(stream: Stream, plan: Plan) -> str:
+def _inertial_imu(plan: Plan, tree: Tree) -> Imu | None:
+    """The fastest raw IMU, if a source gives the height that keeps it from falling away."""
+    placed = [each for each in plan.placement.streams if each.gives(*names.POSITION)]
+    # A planar localizer without covariance leaves z at zero.
+    placed = [
+        each
+        for each in placed
+        if each.type == names.FIX_TYPE or each.measures('z') or each.extent(['z'])
+    ]
+    imus = [each for each in plan.imus if is_raw(each.stream)]
+    if not (placed and imus):
+        return None
+    imu = min(imus, key=lambda each: each.stream.period)
+    lead = next((each for each in placed if each.gives(*names.POSE)), None)
+    if lead is None or tree.transform(plan.base_frame, imu.stream.frame):
+        return imu
+    # The poses fix the axes of base_frame, which need not be upright.
+    if (mount := imu_mount(imu.stream, lead)) is None:
+        return imu
+    own = plan.mount_of(lead, tree) or IDENTITY
+    plan.mounts[imu.stream] = imu.stream.frame, own.rotation @ mount
+    return imu._replace(mount=own.rotation @ mount)
+
+
+def _fit_mounts(plan: Plan, tree: Tree) -> None:
+    """Increments are in the axes of each estimator's own body frame, often a camera's."""
+    poses = [each for each in (*plan.placement.streams, *plan.drifting) if has_whole_pose(each)]
+    placed = [each for each in poses if each.child and tree.transform(plan.base_frame, each.child)]
+    lead = (placed or poses)[0]
+    own = plan.mount_of(lead, tree) or IDENTITY
+    for stream in plan.drifting:
+        if stream is lead or stream in placed or (mount := pose_mount(stream, lead)) is None:
+            continue
+        if not np.allclose(own.rotation @ mount, IDENTITY.rotation):
+            frame = stream.child or f'{unique_name(stream.name, [])}_sensor'
+            plan.mounts[stream] = frame, own.rotation @ mount
+
+
+def _why_unused(stream: Stream, plan: Plan, drifting: dict[Stream, str]) -> str:
     for imu in plan.imus:
         if imu.stream is stream:
-            unneeded = 'its turn rate is of use only with a twist from odometry'
-            other = plan.gyro and f'{plan.gyro.stream.topic} gives the turn rate'
-            return f'{imu.heading_fault}, and {imu.rate_fault or other or unneeded}'
-    if stream.type == names.TWIST_TYPE or is_dead_reckoning(stream) or is_in_odom_frame(stream):
-        if plan.odometry:
-            return f'it gives only motion, and {plan.odometry.topic} does that already'
+            return f'{imu.heading_fault}, and {imu.rate_fault or _why_not_driving(imu, plan)}'
+    if stream.type in TWIST_ONLY_TYPES or stream in drifting or is_in_odom_frame(stream):
+        if driving := plan.odometry or next(iter(plan.drifting), None):
+            return f'it gives only motion, and {driving.name} does that already'
         return "it gives only motion, and lacks a turn rate or the robot's own axes"
     return 'it measures nothing that is in the state'
+
+
+def _why_not_driving(imu: Imu, plan: Plan) -> str:
+    if other := plan.gyro or plan.inertial:
+        return f'{other.stream.name} gives the turn rate'
+    if plan.odometry or plan.drifting:
+        return 'its turn rate is of use only with a twist from odometry'
+    if is_raw(imu.stream):
+        return 'the inertial model needs a source of x, y and z'
+    return 'the inertial model needs accelerations and turn rates at 50 Hz or more'

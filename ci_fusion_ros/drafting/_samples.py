@@ -5,15 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..adapters import LocalTangentPlane, rotation_of, vector_of
+from ..adapters import rotation_of, vector_of
 from ..config import names
 from ..core import MAX_STATE_SIZE
 from ..engine import Refusal
-from ..geometry import so3
+from ..geometry import Array, so3
 
-#: An IMU's accelerometer, and its turn rates summed over time.
+#: The types that hold a position, in a frame that the message names; and those with a twist only.
+POSITION_TYPES = (*names.POSE_TYPES, names.POINT_TYPE)
+TWIST_ONLY_TYPES = (names.TWIST_TYPE, names.TWIST_STAMPED_TYPE)
+
+#: An IMU's accelerometer.
 GRAVITY = ('gravity x', 'gravity y', 'gravity z')
+#: A twist, summed over time.
+DRIVEN = ('driven x', 'driven y', 'driven z')
 TURNED = ('turned x', 'turned y', 'turned z')
+#: Where a fix is. Its x, y and z are filled in once all fixes are known.
+GEODETIC = ('fix latitude', 'fix longitude', 'fix altitude')
+#: Whether a fix leaves its status, or the type of its covariance, at the message's default.
+UNKNOWN_STATUS, UNKNOWN_COVARIANCE = 'unknown status', 'unknown covariance'
+_UNKNOWN_STATUS = -2
 
 
 class Content(NamedTuple):
@@ -29,14 +40,18 @@ class Content(NamedTuple):
         self.variances.update(zip(keys, map(float, variances), strict=False))
 
 
-def content_of(type_name: str, message: Any, plane: LocalTangentPlane) -> Content:
+def content_of(type_name: str, message: Any) -> Content:
     if type_name == names.ESTIMATE_TYPE:
         return _estimate(message)
     content = Content({}, {})
     if type_name == names.FIX_TYPE:
-        content.put(names.POSITION, _place(message, plane), message.position_covariance[::4])
+        content.put(GEODETIC, _place(message))
+        content.put(names.POSITION, [math.nan] * 3, message.position_covariance[::4])
+        flags = message.status.status == _UNKNOWN_STATUS, not message.position_covariance_type
+        content.put((UNKNOWN_STATUS, UNKNOWN_COVARIANCE), flags)
     elif type_name == names.IMU_TYPE:
-        content.put(GRAVITY, vector_of(message.linear_acceleration))
+        if message.linear_acceleration_covariance[0] != -1:
+            content.put(GRAVITY, vector_of(message.linear_acceleration))
         for keys, values, covariance in (
             (names.ORIENTATION, _angles(message.orientation), message.orientation_covariance),
             (
@@ -46,30 +61,57 @@ def content_of(type_name: str, message: Any, plane: LocalTangentPlane) -> Conten
             ),
         ):
             content.put(keys, values, [-1.0] * 3 if covariance[0] == -1 else covariance[::4])
-    if type_name in (names.POSE_TYPE, names.ODOMETRY_TYPE):
-        pose = message.pose.pose
-        values = (*vector_of(pose.position), *_angles(pose.orientation))
-        content.put(names.POSE, values, message.pose.covariance[::7])
-    if type_name in (names.TWIST_TYPE, names.ODOMETRY_TYPE):
-        twist = message.twist.twist
-        values = (*vector_of(twist.linear), *vector_of(twist.angular))
-        content.put(names.TWIST, values, message.twist.covariance[::7])
+    elif type_name == names.POINT_TYPE:
+        content.put(names.POSITION, vector_of(message.point), [0.0] * 3)
+    elif type_name in POSITION_TYPES:
+        position, orientation = _pose_of(type_name, message)
+        variances = _variances(getattr(message, 'pose', None))
+        content.put(names.POSE, (*vector_of(position), *_angles(orientation)), variances)
+    if type_name in (*TWIST_ONLY_TYPES, names.ODOMETRY_TYPE):
+        content.put(names.TWIST, twist_of(type_name, message), _variances(message.twist))
     return content
 
 
+def twist_of(type_name: str, message: Any) -> Array | None:
+    if type_name == names.IMU_TYPE:
+        rate = message.angular_velocity
+        return np.array((0.0, 0.0, 0.0, rate.x, rate.y, rate.z))
+    if type_name not in (*TWIST_ONLY_TYPES, names.ODOMETRY_TYPE):
+        return None
+    twist = getattr(message.twist, 'twist', message.twist)
+    along, rate = twist.linear, twist.angular
+    return np.array((along.x, along.y, along.z, rate.x, rate.y, rate.z))
+
+
 def signature_of(type_name: str, message: Any) -> bytes:
-    """The values that a republished copy would share, whatever its stamp and frame."""
+    """The values that a republished copy would share, whatever its stamp, frame and type."""
     if type_name == names.ESTIMATE_TYPE:
         values = message.mean
     elif type_name == names.FIX_TYPE:
         values = message.latitude, message.longitude
     elif type_name == names.IMU_TYPE:
         values = message.orientation.z, message.angular_velocity.x, message.angular_velocity.z
-    elif type_name == names.TWIST_TYPE:
-        values = message.twist.twist.linear.x, message.twist.twist.angular.z
+    elif type_name in TWIST_ONLY_TYPES:
+        twist = getattr(message.twist, 'twist', message.twist)
+        values = twist.linear.x, twist.angular.z
+    elif type_name == names.POINT_TYPE:
+        values = message.point.x, message.point.y
     else:
-        values = message.pose.pose.position.x, message.pose.pose.position.y
+        position, _ = _pose_of(type_name, message)
+        values = position.x, position.y
     return np.asarray(values, dtype=float).tobytes()
+
+
+def _pose_of(type_name: str, message: Any) -> tuple[Any, Any]:
+    if type_name == names.TRANSFORM_TYPE:
+        return message.transform.translation, message.transform.rotation
+    pose = getattr(message.pose, 'pose', message.pose)
+    return pose.position, pose.orientation
+
+
+def _variances(part: Any) -> Any:
+    """A type without covariance reads like one whose covariance is left at zero."""
+    return part.covariance[::7] if hasattr(part, 'covariance') else [0.0] * 6
 
 
 def _angles(quaternion: Any) -> tuple[float, ...]:
@@ -79,12 +121,13 @@ def _angles(quaternion: Any) -> tuple[float, ...]:
         return (math.nan,) * 3
 
 
-def _place(fix: Any, plane: LocalTangentPlane) -> Any:
-    try:
-        plane.check(fix)
-    except Refusal:
+def _place(fix: Any) -> tuple[float, ...]:
+    has_fix = fix.status.status >= 0 or fix.status.status == _UNKNOWN_STATUS
+    # Receivers without a fix report 0, 0.
+    is_on_earth = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
+    if not (has_fix and is_on_earth and (fix.latitude or fix.longitude)):
         return (math.nan,) * 3
-    return plane.locate(fix)
+    return fix.latitude, fix.longitude, fix.altitude if abs(fix.altitude) < 1e6 else math.nan
 
 
 def _estimate(message: Any) -> Content:

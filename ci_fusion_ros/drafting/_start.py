@@ -18,7 +18,9 @@ def write_start(plan: Plan, out: Section) -> None:
     observed = [set(fields) for fields in plan.sources.values()]
     if plan.odometry and not any('x' in fields for fields in observed):
         why = 'Nothing says where the robot is, so it dead-reckons.'
-    elif plan.moving and not any(set(plan.moving) <= fields for fields in observed):
+    elif plan.model == 'constant_velocity' and not any(
+        set(plan.moving) <= fields for fields in observed
+    ):
         why = 'No one source reveals all of the velocities, so they start at zero.'
     else:
         return

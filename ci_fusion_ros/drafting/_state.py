@@ -1,27 +1,42 @@
 """Two or three dimensions, the fields of each source, and the state that they make."""
 
+import numpy as np
+
 from ..config import names
 from ..config import readers as read
 from ..core import MAX_ESTIMATES, MAX_STATE_SIZE
 from ._plan import Plan
-from ._screening import is_dead_reckoning
-from ._stream import MEASURED, ZERO, Stream
-from ._tracks import XY
+from ._samples import TWIST_ONLY_TYPES
+from ._stream import MEASURED, XY, Stream
 
 #: A ground robot stays within this height (m) and this tilt (rad).
 _FLAT_HEIGHT, _FLAT_TILT = 0.5, 0.5
+#: Roads and floors climb by less than this share of a track's size.
+_SLOPE = 0.1
+#: Noise alone makes values range over some four sigmas, and over more if it has heavy tails.
+_NOISE_RANGE = 6
+
+
+def is_flat(stream: Stream) -> bool:
+    """Whether it leaves height and tilt alone, as planar estimators do."""
+    return not stream.extent(['z', 'roll', 'pitch'])
 
 
 def is_spatial(streams: list[Stream], *, has_wheels: bool) -> bool:
     for stream in streams:
-        climb = stream.extent(['z']) - 6 * stream.deviation('z')
+        climb = stream.extent(['z']) - _NOISE_RANGE * stream.deviation('z')
+        steep = _SLOPE * stream.extent(XY)
         if stream.type == names.FIX_TYPE:
-            # Altitudes wander by far more than receivers admit, and roads have slopes.
-            if not has_wheels and climb > max(10 * _FLAT_HEIGHT, 0.1 * stream.extent(XY)):
-                return True
-        elif (is_dead_reckoning(stream) or stream.measures('z')) and (
-            climb > _FLAT_HEIGHT or stream.extent(['roll', 'pitch']) > _FLAT_TILT
-        ):
+            # Altitudes wander by far more than receivers admit.
+            leaves_plane = not has_wheels and climb > max(10 * _FLAT_HEIGHT, steep)
+        elif stream.pose_fields == names.POSITION and not stream.measures('z'):
+            # So do heights from ranges to beacons, which mostly stand at one level.
+            leaves_plane = not has_wheels and climb > max(_FLAT_HEIGHT, steep)
+        else:
+            _, angles = stream.series(['roll', 'pitch'])
+            tilt = np.percentile(np.abs(angles), 98) if len(angles) else 0.0
+            leaves_plane = stream.gives('z') and (climb > _FLAT_HEIGHT or tilt > _FLAT_TILT)
+        if leaves_plane:
             return True
     return False
 
@@ -29,9 +44,9 @@ def is_spatial(streams: list[Stream], *, has_wheels: bool) -> bool:
 def choose_sources(plan: Plan, streams: list[Stream], spatial: bool, *, has_drive: bool) -> None:
     wanted = names.POSE if spatial else names.PLANAR_POSE
     for stream in plan.placement.streams:
-        is_fix = stream.type == names.FIX_TYPE
-        unstated = stream.having(ZERO, wanted) if is_fix else ()
-        plan.sources[stream] = stream.having(MEASURED, wanted) or unstated
+        fields = names.PLANAR_POSE if is_flat(stream) and not stream.measures('z') else wanted
+        fields = wanted if stream.type == names.FIX_TYPE else fields
+        plan.sources[stream] = tuple(filter(stream.gives, fields))
     is_alone = not (plan.sources or has_drive)
     for imu in plan.imus:
         if is_alone and imu.is_level:
@@ -41,7 +56,7 @@ def choose_sources(plan: Plan, streams: list[Stream], spatial: bool, *, has_driv
         elif not imu.heading_fault:
             plan.sources[imu.stream] = names.ORIENTATION if spatial else ('yaw',)
     for stream in streams:
-        if is_alone and stream.type == names.TWIST_TYPE:
+        if is_alone and stream.type in TWIST_ONLY_TYPES:
             plan.sources[stream] = stream.having(MEASURED) or names.VELOCITY
         elif stream.type == names.ESTIMATE_TYPE and (
             stream in plan.sources or not stream.having(MEASURED, names.POSE)
@@ -62,7 +77,7 @@ def choose_state(plan: Plan, known: set[str]) -> None:
     if not set(names.ORIENTATION) <= known:
         known -= {'roll', 'pitch'}
     # Without odometry, velocities carry the pose. They take a few messages to find.
-    if not plan.odometry and known & set(names.POSITION):
+    if not (plan.odometry or plan.drifting) and known & set(names.POSITION):
         frequent = [fields for each, fields in plan.sources.items() if _is_frequent(each)]
         moving = known & {name for fields in frequent for name in fields} & set(names.POSE)
         known |= {f'v{name}' for name in moving}
@@ -74,7 +89,7 @@ def choose_state(plan: Plan, known: set[str]) -> None:
         for stream, fields in plan.sources.items()
         if (kept := tuple(name for name in fields if name in plan.state))
     }
-    plan.sources = dict(list(sources.items())[:MAX_ESTIMATES])
+    plan.sources = dict(list(sources.items())[: MAX_ESTIMATES - len(plan.drifting)])
 
 
 def _is_frequent(stream: Stream) -> bool:

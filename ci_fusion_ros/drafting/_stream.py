@@ -12,11 +12,15 @@ from ..adapters import Noise
 from ..config import names
 from ..core import MAX_STATE_SIZE
 from ..geometry import Array
-from ._samples import Content
+from ._samples import POSITION_TYPES, Content
+from ._scatter import Scatter, scatter_of
 
+XY = ('x', 'y')
 MEASURED, ZERO, PLACEHOLDER, BROKEN = 'measured', 'zero', 'placeholder', 'broken'
-#: A field is judged by its best kind that this share of the messages has.
+#: A field is of the best kind that this share of the messages has.
 _ENOUGH = 0.2
+#: Seconds between the messages of a burst.
+_BURST = 1e-3
 
 
 class Sample(NamedTuple):
@@ -31,17 +35,16 @@ class Sample(NamedTuple):
 
 
 class Stream:
-    def __init__(
-        self,
-        topic: str,
-        type_name: str,
-        count: int,
-        samples: list[Sample],
-        longest_gap: float,
-        hashes: list[int],
-    ) -> None:
-        self.topic, self.type, self.count = topic, type_name, count
-        self.longest_gap, self.hashes, self._samples = longest_gap, hashes, samples
+    def __init__(self, topic: str, type_name: str, count: int, samples: list[Sample]) -> None:
+        self.topic, self.type, self.count, self.samples = topic, type_name, count, samples
+        #: What messages call it. Several transforms share a topic.
+        self.name = topic
+        self.longest_gap = 0.0
+        self.hashes: list[int] = []
+        #: An IMU's first messages, all of them: rows of stamp, accelerations and turn rates.
+        self.readings = np.empty((0, 7))
+        self._columns: dict[str, Array] = {}
+        self._scatters: dict[tuple[str, ...], Scatter | None] = {}
         self.times, self.stamps, self.gaps, self.steps = np.array([each[3:] for each in samples]).T
         self.frame = _commonest(each.frame for each in samples)[0]
         self.child = _commonest(each.child for each in samples)[0]
@@ -51,27 +54,39 @@ class Stream:
 
     def values(self, keys: Sequence[str]) -> Array:
         """One row for each sample, with NaN for what is absent or absurd."""
-        rows = [[each.content.values.get(key, math.nan) for key in keys] for each in self._samples]
-        values = np.array(rows)
-        return np.where(np.abs(values) < 1e50, values, math.nan)
+        for key in set(keys).difference(self._columns):
+            column = np.array([each.content.values.get(key, math.nan) for each in self.samples])
+            self._columns[key] = np.where(np.abs(column) < 1e50, column, math.nan)
+        return np.column_stack([self._columns[key] for key in keys])
 
-    def series(self, keys: Sequence[str]) -> tuple[Array, Array]:
-        """The bag times and the values of the samples that have all of `keys`."""
-        values = self.values(keys)
-        sound = np.isfinite(values).all(axis=1)
-        return self.times[sound], values[sound]
+    def series(self, keys: Sequence[str], *, stamped: bool = False) -> tuple[Array, Array]:
+        """The bag times, or else the stamps, and the values of the samples that have all `keys`."""
+        values, times = self.values(keys), self.stamps if stamped else self.times
+        rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+        rows = rows[np.argsort(times[rows], kind='stable')]
+        return times[rows], values[rows]
 
     def variances(self, key: str) -> Array:
         """Those of the samples with a value for `key`."""
-        variances = [each.content.variances.get(key, math.nan) for each in self._samples]
+        variances = [each.content.variances.get(key, math.nan) for each in self.samples]
         return np.array(variances)[np.isfinite(self.values([key])[:, 0])]
 
+    def scatter(self, keys: tuple[str, ...]) -> Scatter | None:
+        """The noise that these components show, whatever the messages state."""
+        if keys not in self._scatters:
+            times, values = self.series(keys, stamped=self.has_running_stamps)
+            if keys[0] in names.ORIENTATION:
+                values = np.unwrap(values, axis=0)
+            self._scatters[keys] = scatter_of(times, values)
+        return self._scatters[keys]
+
     def deviation(self, key: str) -> float:
-        """The typical standard deviation; 0 if there is none."""
-        if self.kinds.get(key) != MEASURED:
-            return 0.0
-        variances = self.variances(key)
-        return math.sqrt(np.median(variances[self._is_measured(variances)]))
+        """The typical standard deviation: as stated, or else as far as it shows; otherwise 0."""
+        if self.kinds.get(key) == MEASURED:
+            variances = self.variances(key)
+            return math.sqrt(np.median(variances[self._is_measured(variances)]))
+        scatter = self.scatter(XY if key in XY else (key,)) if key in names.POSE else None
+        return math.sqrt(scatter.variance) if scatter and scatter.is_resolved else 0.0
 
     def extent(self, keys: Sequence[str]) -> float:
         """How far the values range, outliers aside."""
@@ -91,14 +106,28 @@ class Stream:
         return self.having(MEASURED, keys) == keys
 
     @cached_property
+    def pose_fields(self) -> tuple[str, ...]:
+        """The components with a variance; without any, those that are filled in."""
+        if self.type not in (*POSITION_TYPES, names.FIX_TYPE) or self.having(MEASURED, names.POSE):
+            return self.having(MEASURED, names.POSE)
+        # A position-only estimator leaves the quaternion at the identity.
+        has_orientation = self.is_ever_nonzero(names.ORIENTATION)
+        return self.having(ZERO, names.POSE if has_orientation else names.POSITION)
+
+    def gives(self, *keys: str) -> bool:
+        return set(keys) <= set(self.pose_fields)
+
+    @cached_property
     def has_constant_pose_covariance(self) -> bool:
         columns = [self.variances(key) for key in names.POSE]
         return all(len(np.unique(column)) <= 1 for column in columns)
 
     @cached_property
     def has_running_stamps(self) -> bool:
+        # Messages that come in one burst may share a stamp.
+        advancing = self.steps[self.gaps > _BURST] if (self.gaps > _BURST).any() else self.steps
         return bool(
-            np.median(self.stamps) > 0 and (self.count == 1 or (self.steps > 0).mean() > 0.3)
+            np.median(self.stamps) > 0 and (self.count == 1 or (advancing > 0).mean() > 0.3)
         )
 
     @cached_property

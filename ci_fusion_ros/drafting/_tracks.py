@@ -4,17 +4,24 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from ..config import Config, names
 from ..geometry import Array
-from ._stream import Stream
+from ._samples import DRIVEN
+from ._scatter import spaced
+from ._stream import XY, Stream
 
-XY = ('x', 'y')
 #: Sensors of one robot are within this many metres of each other.
 _ROBOT_SIZE = 1.5
 #: A chord gives a course if it is at least this long, in metres, and this quick, in seconds.
 _SHORTEST_CHORD, _SLOWEST_CHORD = 1.0, 30.0
 #: Between two positions this many sigmas apart, the course is good to about 0.1 rad.
 _CHORD_SIGMAS = 15
+#: A chord is driven one way if its net distance is this share of the distance covered.
+_ONE_WAY = 0.8
+#: Seconds across which a path may be taken as straight.
+_LONGEST_STEP = 0.5
 
 
 class Series(NamedTuple):
@@ -24,6 +31,8 @@ class Series(NamedTuple):
     angles: Array
     #: Each angle is the mean over this many seconds around its time.
     spans: Array | float = 0.0
+    #: Each angle may be half a turn off, as the course of a robot that may be reversing is.
+    is_axial: bool = False
 
 
 class Alignment(NamedTuple):
@@ -47,21 +56,33 @@ def heading_of(stream: Stream) -> Series:
     return Series(times, np.unwrap(yaws[:, 0]))
 
 
-def course_of(stream: Stream) -> Series:
-    """The direction of travel, wherever the robot moves clearly more than the noise."""
+def course_of(stream: Stream, drive: Stream | None) -> Series:
+    """The heading that the track implies, wherever the robot moves clearly more than the noise.
+
+    `drive` tells forwards from backwards.
+    """
     times, points = stream.series(XY)
     shortest = max(_SHORTEST_CHORD, _CHORD_SIGMAS * stream.deviation('x'))
-    middles, courses, spans, start = [], [], [], 0
+    chords, start = [], 0
     for end in range(1, len(times)):
         while times[end] - times[start] > _SLOWEST_CHORD and start < end - 1:
             start += 1
         east, north = points[end] - points[start]
         if math.hypot(east, north) >= shortest:
-            middles.append((times[start] + times[end]) / 2)
-            courses.append(math.atan2(north, east))
-            spans.append(times[end] - times[start])
+            chords.append((times[start], times[end], math.atan2(north, east)))
             start = end
-    return Series(np.array(middles), np.unwrap(courses), np.array(spans))
+    starts, ends, courses = np.reshape(chords, (-1, 3)).T
+    if drive is None or not drive.extent(DRIVEN[:1]):
+        return Series((starts + ends) / 2, np.unwrap(courses), ends - starts, is_axial=True)
+    when, driven = drive.series(DRIVEN[:1])
+    net, gross = (
+        np.interp(ends, when, each) - np.interp(starts, when, each)
+        for each in (driven[:, 0], np.abs(np.diff(driven[:, 0], prepend=driven[0, 0])).cumsum())
+    )
+    # A chord across a change of direction says nothing.
+    is_one_way = np.abs(net) >= _ONE_WAY * gross
+    headings = np.unwrap((courses + math.pi * (net < 0))[is_one_way])
+    return Series(((starts + ends) / 2)[is_one_way], headings, (ends - starts)[is_one_way])
 
 
 def side_by_side(reference: Series, other: Series) -> tuple[Array, Array]:
@@ -76,18 +97,16 @@ def side_by_side(reference: Series, other: Series) -> tuple[Array, Array]:
 
 def tracks_agree(lead: Stream, other: Stream) -> bool:
     """False only if the two are clearly in different places."""
-    ours, theirs = _paired(lead, other)
+    _, ours, theirs = paired(lead, other)
     return not len(ours) or _is_close(ours - theirs, lead, other)
 
 
 def align(lead: Stream, other: Stream, *, turn: bool) -> Alignment | None:
     """Lay the other track on the lead's, if a shift, and perhaps a turn, can do that."""
-    ours, theirs = _paired(lead, other)
+    _, ours, theirs = paired(lead, other)
     if len(ours) < 3 or not (has_travelled(lead) and has_travelled(other)):
         return None
-    rotation = np.vdot(theirs - theirs.mean(), ours - ours.mean()) if turn else 1.0
-    yaw = float(np.angle(rotation))
-    misses = ours - theirs * np.exp(1j * yaw)
+    misses, yaw = laid_on(ours, theirs, turn=turn)
     shift = misses.mean()
     margin = min(_ROBOT_SIZE, 0.05 * lead.extent(XY))
     if not _is_close(misses - shift, lead, other, margin, sigmas=2.0):
@@ -97,15 +116,43 @@ def align(lead: Stream, other: Stream, *, turn: bool) -> Alignment | None:
     return Alignment(np.array([shift.real, shift.imag, rise]), yaw)
 
 
-def _paired(lead: Stream, other: Stream) -> tuple[Array, Array]:
-    """The places of both at the same times, as complex numbers."""
-    tracks = [stream.series(XY) for stream in (lead, other)]
+def share_a_clock(*streams: Stream) -> bool:
+    """Whether their stamps can be compared, which is more exact than comparing bag times."""
+    lags = [np.median(each.times - each.stamps) for each in streams]
+    return all(each.has_running_stamps for each in streams) and np.ptp(lags) < Config.history
+
+
+def paired(lead: Stream, other: Stream) -> tuple[Array, Array, Array]:
+    """Times at which both are known, and the places of each as complex numbers."""
+    tracks = [each.series(XY, stamped=share_a_clock(lead, other)) for each in (lead, other)]
     if not all(len(times) for times, _ in tracks):
-        return np.empty(0), np.empty(0)
+        return np.empty(0), np.empty(0), np.empty(0)
     times = min((times for times, _ in tracks), key=len)
-    times = times[np.all([(own[0] <= times) & (times <= own[-1]) for own, _ in tracks], axis=0)]
+    times = times[np.all([covers(own, times) for own, _ in tracks], axis=0)]
     ours, theirs = (np.interp(times, own, points @ [1, 1j]) for own, points in tracks)
-    return ours, theirs
+    return times, ours, theirs
+
+
+def covers(own: Array, times: Array) -> Array:
+    """Which of `times` are near enough to samples at `own` to interpolate there."""
+    if len(own) < 2:
+        return np.isin(times, own)
+    after = np.clip(np.searchsorted(own, times), 1, len(own) - 1)
+    longest = max(_LONGEST_STEP, 3 * np.median(np.diff(own)))
+    is_bridged = (own[0] <= times) & (times <= own[-1]) & (own[after] - own[after - 1] <= longest)
+    return is_bridged | np.isin(times, own)
+
+
+def laid_on(ours: Array, theirs: Array, *, turn: bool = True) -> tuple[Array, float]:
+    """What is left between two tracks once theirs is turned to fit, and that angle."""
+    yaw = float(np.angle(np.vdot(theirs - theirs.mean(), ours - ours.mean()))) if turn else 0.0
+    return ours - theirs * np.exp(1j * yaw), yaw
+
+
+def poses_of(stream: Stream, *, stamped: bool) -> tuple[Array, Array, Rotation]:
+    times, values = stream.series(names.POSE, stamped=stamped)
+    rows = spaced(times)
+    return times[rows], values[rows, :3], Rotation.from_euler('xyz', values[rows, 3:])
 
 
 def _is_close(

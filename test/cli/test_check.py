@@ -5,6 +5,7 @@ import pytest
 
 from ci_fusion_ros.cli import main
 from ci_fusion_ros.config._ros_parser import ros_parser_objections
+from support.messages import FIX
 from support.rig import WHEELS, parameters, write_parameters
 
 HEAD = '/**:\n  ros__parameters:\n'
@@ -92,3 +93,40 @@ def test_the_node_without_ros_says_what_to_do():
         and 'source ROS 2' in result.stderr
         and 'Traceback' not in result.stderr
     )
+
+
+SLAM_AND_GNSS = {'slam': {}, 'gnss': {'type': FIX, 'fields': 'x y'}}
+
+
+def test_a_map_and_fixes_need_a_datum(check):
+    code, text = check(SLAM_AND_GNSS, motion=WHEELS)
+    assert code == 0 and 'WARNING: nothing ties the frame of slam to the fixes of gnss' in text
+    assert text.endswith('valid, with 1 warning.\n')
+    assert 'WARNING' not in check(SLAM_AND_GNSS, motion=WHEELS, datum=[48.0, 11.0, 0.0])[1]
+
+
+@pytest.mark.parametrize('slam', [{'fields': 'yaw'}, {'enabled': False}, {'relative': True}])
+def test_a_pose_that_claims_no_place_needs_no_datum(check, slam):
+    assert 'datum' not in check(SLAM_AND_GNSS | {'slam': slam}, motion=WHEELS)[1]
+
+
+def test_drifting_sources_observe_nothing(check):
+    drifting = {name: {'drifting': True} for name in 'abc'}
+    settings = {'mode': 'recursive', 'motion': {'model': 'increments'}}
+    code, text = check(drifting, **settings)
+    assert code == 0 and 'increments of a, b, c' in text and 'WARNING' not in text
+    assert 'Observable: nothing' in text and 'x y yaw will be carried on' in text
+    text = check(drifting | {'gnss': SLAM_AND_GNSS['gnss']}, **settings)[1]
+    assert 'yaw will follow from the motion' in text and 'WARNING' not in text
+    assert (
+        'no majority'
+        in check(drifting | {'c': {'drifting': True, 'enabled': False}}, **settings)[1]
+    )
+
+
+def test_an_imu_and_fixes_determine_the_inertial_state(check):
+    motion = {'model': 'inertial', 'topic': 'imu'}
+    state = 'x y z roll pitch yaw vx vy vz'
+    code, text = check({'gnss': {'type': FIX}}, state=state, mode='recursive', motion=motion)
+    assert code == 0 and 'roll pitch yaw vx vy vz will follow' in text and 'WARNING' not in text
+    assert 'accel_bias_x' in text

@@ -4,7 +4,6 @@ import math
 import re
 import tracemalloc
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -17,45 +16,16 @@ from ci_fusion_ros.cli import main
 from ci_fusion_ros.config import Config, load_config
 from ci_fusion_ros.drafting import Survey
 from support import sensor_bags as robot
+from support.drafts import draft_for, init_and_replay
 from support.ros_parameters import config_as_ros_reads_it
 from support.sensor_bags import START, estimate, fix, imu, odometry, pose, twist
 
 QUARTER = math.pi / 2
 
 
-class Result(NamedTuple):
-    config: Config
-    #: The file's words, whatever their line breaks.
-    text: str
-    rows: np.ndarray
-
-    @property
-    def topics(self):
-        return {source.topic for source in self.config.sources.values()}
-
-    def error(self, axes='xy', climb=0.0, start=START):
-        """The largest distance from the true track, once the filter has settled."""
-        times = self.rows[self.rows.dtype.names[0]] - start
-        truth = np.array([robot.place(t, climb)[: len(axes)] for t in times])
-        misses = np.column_stack([self.rows[axis] for axis in axes]) - truth
-        return np.linalg.norm(misses, axis=1)[times > 8].max()
-
-
-def init_and_replay(bag, folder, *window):
-    file, csv = folder / 'draft.yaml', folder / 'fused.csv'
-    assert main(['init', str(bag), '--out', str(file)]) == 0
-    assert main(['check', str(file)]) == 0
-    assert main(['replay', str(bag), '--config', str(file), '--csv', str(csv), *window]) == 0
-    words = ' '.join(word for word in file.read_text().split() if word != '#')
-    return Result(load_config(file), words, np.genfromtxt(csv, delimiter=',', names=True))
-
-
 @pytest.fixture
 def drafted(tmp_path):
-    def run(sensors, **options):
-        return init_and_replay(robot.record(tmp_path / 'bag', sensors, **options), tmp_path)
-
-    return run
+    return partial(draft_for, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +148,7 @@ def test_what_is_no_sensor_of_this_robot_is_left_out(drafted):
     )
     assert result.topics == {'/a/pose'}
     assert result.config.motion.model == 'constant_velocity'
-    assert result.text.count('Left out') == 7
+    assert len(re.findall(r'/\w+[,:] ', result.text.partition('/**')[0])) == 7
     assert result.error() < 0.5
 
 
@@ -292,9 +262,9 @@ def test_memory_does_not_grow_with_the_bag():
         survey = Survey({'/twist': message.__msgtype__})
         for index in range(count):
             message.twist.twist.linear.x = float(index)
-            survey.add('/twist', index, message)
+            survey.add('/twist', index * 10**8, message)
         size, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return size
 
-    assert held(16_000) < 1.5 * held(4_000)
+    assert held(12_000) < 1.2 * held(3_400)
