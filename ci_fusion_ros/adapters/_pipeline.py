@@ -126,7 +126,8 @@ class Pipeline:
         """Move the clock, and return the outputs that fall due, or the last `most` of them."""
         engine = self.engine
         resets = engine.clock_resets
-        outputs = engine.advance(now, most=most)
+        outputs = self._take_latched() if self._latched.any_pending and now >= engine.now else []
+        outputs += engine.advance(now, most=most)
         if engine.clock_resets != resets:
             self._frames.forget_moving()
             self._start_afresh()
@@ -139,10 +140,13 @@ class Pipeline:
             if self._early_start is not None:
                 start, self._early_start = self._early_start, None
                 self.start_from(start)
-        if self._latched.any_pending and now:
-            for name, message in self._latched.take_due():
-                outputs += self._receive(name, message, True, None)
+        if self._latched.any_pending:
+            outputs += self._take_latched()
         return outputs + self._retry() if self._waiting.queues else outputs
+
+    def _take_latched(self) -> list[Output]:
+        due = self._latched.take_due() if self.engine.now else ()
+        return [out for name, message in due for out in self._receive(name, message, True, None)]
 
     def receive(
         self, name: str, message: Any, *, latched: bool = False, received: int | None = None

@@ -7,7 +7,19 @@ from hypothesis import strategies as st
 
 from ci_fusion_ros.adapters._diagnosis import diagnose
 from ci_fusion_ros.adapters._outputs import OutputMessages
-from support.messages import ESTIMATE, FIX, IMU, ODOMETRY, TWIST, blank, make, ns, restamp
+from support.messages import (
+    ESTIMATE,
+    FIX,
+    IMU,
+    ODOMETRY,
+    POINT,
+    TF,
+    TWIST,
+    blank,
+    make,
+    ns,
+    restamp,
+)
 from support.rig import SPATIAL, WHEELS, Rig
 
 EXTREMES = [
@@ -77,6 +89,13 @@ def arbitrary_message(random, kind, time, size, wildness):
         return make.estimate(
             time, vector(rows), covariance(rows), h=h, sender=str(random.integers(3)), frame=frame
         )
+    if kind == POINT:
+        return make.point(time, vector(), frame=frame)
+    if kind == TF:
+        message = make.transform(time, 'map', str(random.choice(['odom', 'base_link'])), vector())
+        turn = message.transforms[0].transform.rotation
+        turn.x, turn.y, turn.z, turn.w = map(float, vector(4))
+        return message
     if kind == TWIST:
         return make.twist(time, vector(), vector(), covariance(6), frame=sensor)
     message = make.pose(
@@ -95,6 +114,8 @@ def exercise(setup, mode, seed):
         'relative': True,
         'independent': float(random.choice([0, 0.5, 1])),
     }
+    sources['point'] = {'type': POINT, 'variance': 0.1, 'sensor_frame': 'mast', 'qos': 'latched'}
+    sources['slam'] = {'type': TF, 'variance': 0.1}
     if 'vx' in state:
         sources |= {
             'twist': {'type': TWIST},
@@ -124,7 +145,12 @@ def exercise(setup, mode, seed):
             wildness,
         )
         if random.random() < wildness:
-            restamp(message, int(random.choice([0, 1, ns(0), 2**31 * 10**9 - 1])))
+            stamped = getattr(message, 'transforms', [message])[0]
+            restamp(stamped, int(random.choice([0, 1, ns(0), 2**31 * 10**9 - 1])))
+        if name == 'slam' and random.random() < 0.7:
+            rig.transform(make.transform(time, 'odom', 'base_link', (time, 0)), static=False)
+        if random.random() < 0.02:
+            pipeline.reset()
         if random.random() < 0.3:
             rig.transform(
                 make.transform(time, 'map', 'deck', random.choice(EXTREMES, 3), (0, 0, time)),

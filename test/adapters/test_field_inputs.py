@@ -46,7 +46,7 @@ def test_a_bad_message_is_counted_with_its_cause_and_changes_nothing(message, ca
 
 
 @pytest.mark.parametrize('frame', ['map', 'turned'])
-def test_what_is_not_selected_is_not_judged(frame):
+def test_what_is_not_selected_is_not_checked(frame):
     covariance = np.diag([0.1, 0.1, 0, np.nan, -5, 0.2])
     covariance[0, 2] = np.inf
     rig = Rig('a', transforms={'turned': {'parent': 'map', 'rpy': [0, 0, 1]}})
@@ -78,14 +78,14 @@ def test_variance_floor_and_scale():
 @pytest.mark.parametrize(
     'covariance', [correlated(0.5, 0.5 + 1e-9), correlated(1 + 1e-9, 1 + 1e-9)]
 )
-def test_round_off_is_mended_towards_less_certainty(covariance):
+def test_round_off_is_repaired_towards_less_certainty(covariance):
     output = Rig('a', 'x y').send('a', make.pose(0, cov=covariance)).at(0)
     given = (covariance + covariance.T)[:2, :2] / 2
     assert np.linalg.eigvalsh(output.covariance - given).min() > 0
     assert_allclose(output.covariance, given, atol=1e-5)
 
 
-def test_pose_and_twist_are_judged_apart():
+def test_pose_and_twist_are_checked_apart():
     message = make.odometry(0, cov=0, linear=(2,))
     rig = Rig({'a': {'type': ODOMETRY}}, 'x vx').send('a', message)
     assert rig.at(0).missing == ('x',)

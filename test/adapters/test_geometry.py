@@ -258,3 +258,34 @@ def test_the_heading_of_a_pitched_pose_inherits_its_tilt_error():
     ):
         output = Rig({'a': settings}).send('a', message).at(0)
         assert output.covariance[2, 2] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize('rpy', [(0, 0.35, 2.0), (0.5, -0.8, -1.0)])
+@pytest.mark.parametrize('state', ['roll pitch yaw', 'yaw'])
+def test_an_imus_variances_are_about_its_own_axes_at_any_tilt(state, rpy):
+    mount, variances = (0.2, 0.1, 1.0), np.array([1e-4, 4e-4, 1e-2])
+    sensor = turn(rpy) * turn(mount)
+
+    def error(about_sensor_axes):
+        base = sensor * Rotation.from_rotvec(about_sensor_axes) * turn(mount).inv()
+        if state == 'yaw':
+            return base.as_euler('xyz')[2:] - rpy[2]
+        return (base * turn(rpy).inv()).as_rotvec()
+
+    jacobian = np.transpose([error(1e-7 * axis) / 1e-7 for axis in np.eye(3)])
+    rig = Rig({'imu': {'type': IMU}}, state, transforms={'imu': {'rpy': list(mount)}})
+    rig.send('imu', make.imu(0, cov=variances, frame='imu', quaternion=sensor.as_quat()))
+    assert_allclose(rig.at(0).covariance, jacobian * variances @ jacobian.T, atol=1e-8)
+
+
+def test_an_imu_without_a_heading_keeps_its_tilt_variances_when_tilted():
+    rig = Rig({'imu': {'type': IMU, 'fields': 'roll pitch'}}, 'roll pitch yaw')
+    observations = rig.send('imu', make.imu(0, (0, 0.5, 0), [1e-4, 1e-4, 1e6])).at(0).observations
+    assert_allclose(observations[0].covariance, 1e-4 * np.eye(2))
+
+
+def test_yaw_offset_and_declination():
+    """It faces magnetic north, which lies 0.1 rad east of true north, and reads 0."""
+    compass = {'type': IMU, 'yaw_offset': np.pi / 2, 'magnetic_declination': 0.1}
+    output = Rig({'imu': compass}, 'roll pitch yaw').send('imu', make.imu(0, (0.2, 0.3, 0))).at(0)
+    assert_allclose(output.mean, [0.2, 0.3, np.pi / 2 - 0.1])

@@ -7,6 +7,8 @@ from ci_fusion_ros.config import ConfigError, build_config
 from ci_fusion_ros.config._schema import walk
 from support.rig import SPATIAL, WHEELS, parameters
 
+_ON_TF = {'topic': '/tf', 'type': 'TFMessage', 'variance': 0.01}
+
 
 @pytest.mark.parametrize(
     ('changes', 'key', 'remedy'),
@@ -34,6 +36,14 @@ from support.rig import SPATIAL, WHEELS, parameters
         ({'sources.a.variance': [1, 1]}, 'sources.a.variance', 'one for each'),
         ({'sources.a.independent': 2}, 'sources.a.independent', 'at most 1'),
         ({'sources.a.differential': True}, 'sources.a.fields', 'no component'),
+        ({'sources.a.type': 'PoseStamped'}, 'sources.a.variance', 'has no covariance'),
+        ({'motion': WHEELS | {'type': 'TwistStamped'}}, 'motion.variance', 'has no covariance'),
+        ({'sources.a.parent_frame': 'map'}, 'sources.a.parent_frame', 'TFMessage'),
+        ({'sources': {'a': _ON_TF}, 'publish_tf': True}, 'sources.a', 'publish_tf: false'),
+        ({'sources.a.yaw_offset': 1}, 'sources.a.yaw_offset', 'Imu only'),
+        ({'sources.a.yaw_offset': 90}, 'sources.a.yaw_offset', 'too large'),
+        ({'sources.a.drifting': True}, 'sources.a.drifting', 'increments'),
+        ({'sources.a.rotation_noise': [1, 1]}, 'sources.a.rotation_noise', 'drifting'),
         ({'motion.topic': 'odom'}, 'motion.topic', 'model: odometry'),
         ({'motion': WHEELS, 'state': 'x y'}, 'state', 'x y yaw'),
         ({'motion': WHEELS | {'input': 'pose'}}, 'motion.type', 'Odometry'),

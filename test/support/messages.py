@@ -15,6 +15,11 @@ TWIST = 'geometry_msgs/msg/TwistWithCovarianceStamped'
 ODOMETRY = 'nav_msgs/msg/Odometry'
 IMU = 'sensor_msgs/msg/Imu'
 FIX = 'sensor_msgs/msg/NavSatFix'
+POSE_STAMPED = 'geometry_msgs/msg/PoseStamped'
+POINT = 'geometry_msgs/msg/PointStamped'
+TWIST_STAMPED = 'geometry_msgs/msg/TwistStamped'
+TRANSFORM = 'geometry_msgs/msg/TransformStamped'
+TF = 'tf2_msgs/msg/TFMessage'
 ESTIMATE = 'ci_fusion_ros/msg/Estimate'
 
 #: Tests give times in seconds from here.
@@ -67,6 +72,23 @@ class Make:
         _fill(message.pose.pose.position, xyz)
         _fill(message.pose.pose.orientation, _quaternion(rpy, quaternion))
         message.pose.covariance[:] = flat(cov, 6)
+        return message
+
+    def pose_stamped(self, time, xyz=(), rpy=(0, 0, 0), *, frame='map'):
+        message = self.stamped(POSE_STAMPED, time, frame)
+        _fill(message.pose.position, xyz)
+        _fill(message.pose.orientation, _quaternion(rpy, None))
+        return message
+
+    def point(self, time, xyz=(), *, frame='map'):
+        message = self.stamped(POINT, time, frame)
+        _fill(message.point, xyz)
+        return message
+
+    def twist_stamped(self, time, linear=(), angular=(), *, frame='base_link'):
+        message = self.stamped(TWIST_STAMPED, time, frame)
+        _fill(message.twist.linear, linear)
+        _fill(message.twist.angular, angular)
         return message
 
     def twist(self, time, linear=(), angular=(), cov=0.01, *, frame='base_link', into=None):
@@ -131,11 +153,11 @@ class Make:
         return message
 
     def transform(self, time, parent, child, xyz=(), rpy=(0, 0, 0)):
-        stamped = self.stamped('geometry_msgs/msg/TransformStamped', time, parent)
+        stamped = self.stamped(TRANSFORM, time, parent)
         stamped.child_frame_id = child
         _fill(stamped.transform.translation, xyz)
         _fill(stamped.transform.rotation, _quaternion(rpy, None))
-        message = self._blank('tf2_msgs/msg/TFMessage')
+        message = self._blank(TF)
         message.transforms = [stamped]
         return message
 

@@ -14,31 +14,37 @@ _SIGMAS = 3.0
 class RepeatDetector:
     """A noisy signal never repeats exactly. A simulator's smooth one, and a zero at rest, may."""
 
-    #: The share of samples at which a signal turns round: 2/3 for white noise, 0 for a smooth one.
+    #: The share of samples at which a signal's second difference changes its sign: about 0.73 for
+    #: white noise on any smooth signal, and near 0 without noise.
     _NOISY = 0.45
     #: The weight of a sample in that share, so that it covers about twenty.
     _WEIGHT = 0.05
+    #: A second difference below this share of the value is single-precision round-off.
+    _ROUND_OFF = 1e-6
     #: A signal in coarse steps repeats by chance, but not this often after being noisy.
     _REPEATS = 10
 
     def __init__(self) -> None:
-        self._value = self._before = self._turns = 0.0
+        self._value = self._step = self._bend = self._roughness = 0.0
         self._since = self._repeats = 0
 
     def add(self, stamp: int, value: float) -> Refusal | None:
         """`value` is any sum of the message's values."""
-        last = self._value
-        if value != last:
-            # Flicker between two encoder counts is not noise.
-            turned = (value - last) * (last - self._before) < 0 and value != self._before
-            self._turns *= (1 - self._WEIGHT) ** (self._repeats + 1)
-            self._turns += self._WEIGHT * turned
-            self._before, self._value, self._since, self._repeats = last, value, stamp, 0
+        if step := value - self._value:
+            bend = step - self._step
+            is_rough = (
+                bend * self._bend < -((self._ROUND_OFF * value) ** 2)
+                and step != -self._step  # Flicker between two encoder counts is not noise.
+            )
+            self._roughness *= (1 - self._WEIGHT) ** (self._repeats + 1)
+            self._roughness += self._WEIGHT * is_rough
+            self._value, self._step, self._bend = value, step, bend
+            self._since, self._repeats = stamp, 0
             return None
         self._repeats += 1
         if (
             value
-            and self._turns > self._NOISY
+            and self._roughness > self._NOISY
             and self._repeats >= self._REPEATS
             and stamp - self._since >= _PATIENCE
         ):
@@ -52,6 +58,8 @@ class FrozenPoseDetector:
 
     #: m and rad. Localizers update after about a quarter of these, and repeat until then.
     _DISTANCE, _TURN = 1.0, 0.8
+    #: rad, for a compass, which updates all the time.
+    _COMPASS_TURN = 0.2
     #: m/s and rad/s by which a parked robot's dead reckoning may creep.
     _CREEP = 0.02
 
@@ -72,9 +80,10 @@ class FrozenPoseDetector:
             abs(reading.heading - since.heading),
         )
         reach = self._DISTANCE + _SIGMAS * pose.position_sigma + 2 * pose.arm + creep
+        least_turn = self._COMPASS_TURN if pose.position is None else self._TURN
         if pose.position is not None and distance > reach:
             moved = f'moved {distance:.1f} m'
-        elif pose.yaw is not None and turn > self._TURN + _SIGMAS * pose.yaw_sigma + creep:
+        elif pose.yaw is not None and turn > least_turn + _SIGMAS * pose.yaw_sigma + creep:
             moved = f'turned {turn:.1f} rad'
         else:
             return None
