@@ -7,6 +7,7 @@ from ._derived import (
     fold,
     inputs_of,
     motion_fields,
+    observed_name,
     odometry_axes,
     parent_frame_of,
     published_child,
@@ -14,6 +15,7 @@ from ._derived import (
     source_fields,
     source_h,
 )
+from ._editing import edited
 from ._errors import ConfigError, suggestion
 from ._file import ParameterFile, leaves, load_config, parameter_blocks, read_parameters
 from ._inertial_rules import is_world_level
