@@ -82,11 +82,9 @@ def _check_odometry(config: Config) -> tuple[str, ...]:
     motion, axes = config.motion, odometry_axes(config)
     require(motion.topic, 'motion.topic', 'is missing; name the odometry topic')
     moved = _check_dead_reckoning(config)
-    other = names.POSE_TYPE if motion.input == 'pose' else names.TWIST_TYPE
+    types = names.POSE_TYPES if motion.input == 'pose' else names.TWIST_TYPES
     require(
-        motion.type in (names.ODOMETRY_TYPE, other),
-        'motion.type',
-        f'with input: {motion.input}, use {names.ODOMETRY_TYPE} or {other}',
+        motion.type in types, 'motion.type', f'with input: {motion.input}, use {" or ".join(types)}'
     )
     if motion.input == 'pose':
         for key in ('imu_topic', 'fields', 'variance', 'min_variance'):

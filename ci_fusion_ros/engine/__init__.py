@@ -13,8 +13,18 @@ from ._output import Output, SourceState
 from ._refusal import REMEDIES, Refusal
 from ._sighting import bound_of_sum, observe_landmark, observe_robot
 from ._space import Point, StateSpace
-from .faults._gate import disagreement
-from .motion import PoseSample, TwistSample
+from .faults import disagreement
+from .motion import (
+    DEGREE,
+    STANDARD_GRAVITY,
+    ImuAudit,
+    ImuReading,
+    ImuSample,
+    Poses,
+    PoseSample,
+    TwistSample,
+    coherent_density,
+)
 
 __all__ = [
     'Engine',

@@ -10,20 +10,28 @@ from ..geometry import SECOND, so3
 from ._fusion import Fused, Fuser
 from ._observation import Observation, Stream, stream_of
 from ._space import Point
-from .faults._gate import gate_of
+from .faults import gate_of
 
-_ANCHOR_SPACING = 5 * SECOND
-_ANCHORS_EACH, _MOST_ANCHORS = 6, 64
-#: With a less certain orientation (rad^2), the linearisation would not hold.
-_WIDEST_TURN = 0.3**2
+#: Earlier observations kept of each kind, and of all kinds together.
+_ANCHORS_EACH, _MOST_ANCHORS = 16, 128
+#: A velocity is not taken over a longer time (ns), in which it would have changed.
+_OLDEST_ANCHOR = 30 * SECOND
+#: With a less certain orientation (rad), the linearisation would not hold.
+_WIDEST_TURN = 0.3
 
 
 def with_anchor(anchors: tuple[Observation, ...], new: Observation) -> tuple[Observation, ...]:
-    """Remember a few observations of each kind, oldest first."""
+    """Remember a few observations of each kind, oldest first and ever denser towards the present.
+
+    However slow the robot is, one of them is then far enough away to give a heading.
+    """
     alike = [each for each in anchors if _kind(each) == _kind(new)]
-    if alike and new.stamp - alike[-1].stamp < _ANCHOR_SPACING:
-        return anchors
-    dropped = alike[0] if len(alike) >= _ANCHORS_EACH else None
+    dropped = None
+    if len(alike) >= _ANCHORS_EACH:
+        triples = zip(alike, alike[1:], alike[2:], strict=False)
+        _, dropped, _ = min(
+            triples, key=lambda row: (row[2].stamp - row[0].stamp) / (new.stamp - row[1].stamp + 1)
+        )
     return (*(each for each in anchors if each is not dropped), new)[-_MOST_ANCHORS:]
 
 
@@ -34,52 +42,74 @@ def _kind(observation: Observation) -> tuple[Stream, bytes]:
 def fuse_with_anchors(
     fuser: Fuser, anchors: tuple[Observation, ...], new: Observation, latest: list[Observation]
 ) -> Fused | None:
-    """Fuse the latest observations with the oldest anchor of each kind in their streams."""
-    streams = set(map(stream_of, latest))
-    oldest = {
-        _kind(each): each
-        for each in reversed(anchors)
-        if stream_of(each) in streams and new.stamp - each.stamp <= fuser.motion.reach
-    }
-    observations = [*latest, *(each for each in oldest.values() if each not in latest)]
-    if len(observations) == len(latest) or new not in latest:
+    """Fuse the latest observations with one anchor of each kind in their streams."""
+    space, streams = fuser.space, set(map(stream_of, latest))
+    missing = space.missing([each.h for each in (*latest, *anchors)])
+    if new not in latest or (missing and not fuser.motion.moves):
         return None
-    del observations[MAX_ESTIMATES:]
-    space, lineariser = fuser.space, fuser.lineariser
-    missing = space.missing([each.h for each in observations])
-    if missing and not fuser.motion.moves:
-        return None
+    chosen = {}
+    for each in reversed(anchors):
+        age = new.stamp - each.stamp
+        is_wanted = age <= _OLDEST_ANCHOR or _kind(each) not in chosen
+        if is_wanted and stream_of(each) in streams and age <= fuser.motion.reach:
+            chosen[_kind(each)] = each
     try:
-        point, turn_variance = fuser.reference(observations, new.stamp)
+        reference = fuser.reference([*chosen.values(), *latest], new.stamp)
         if 'yaw' in missing:
-            picked = {space.names[column] for column in lineariser.layout(new).picked}
-            if not {'x', 'y'} <= picked or (anchor := oldest.get(_kind(new))) is None:
+            if (found := _heading_from_track(fuser, reference[0], anchors, new)) is None:
                 return None
-            point, turn_variance = _headed_along_track(fuser, point, anchor, new), _WIDEST_TURN
-        fused = fuser.fuse_jointly(observations, new.stamp, (point, turn_variance))
+            chosen[_kind(new)], reference = found[0], (found[1], _WIDEST_TURN**2)
+        observations = [*latest, *(each for each in chosen.values() if each not in latest)]
+        if len(observations) == len(latest):
+            return None
+        del observations[MAX_ESTIMATES:]
+        fused = fuser.fuse_jointly(observations, new.stamp, reference)
     except FusionError:
         return None
     agree = all(
         distance <= gate_of(fuser.config, each)
         for each, distance in zip(observations, fused.distances, strict=True)
     )
-    certain = all(
-        fused.belief.covariance[column, column] <= _WIDEST_TURN
+    # A slow robot's heading drifts while it is being found, and waiting longer would not help.
+    certain = ('yaw' in missing and fuser.motion.dead_reckons) or all(
+        fused.belief.covariance[column, column] <= _WIDEST_TURN**2
         for column in space.orientation.columns
     )
     return fused if agree and certain else None
 
 
-def _headed_along_track(fuser: Fuser, point: Point, old: Observation, new: Observation) -> Point:
-    """Turn the point until the way that odometry has gone lies along the measured one."""
-    space, impose = fuser.space, fuser.lineariser.impose
+def _heading_from_track(
+    fuser: Fuser, point: Point, anchors: tuple[Observation, ...], new: Observation
+) -> tuple[Observation, Point] | None:
+    """The latest anchor that is far enough away, and the point turned to drive from it to here."""
+    space, lineariser = fuser.space, fuser.lineariser
+    layout = lineariser.layout(new)
+    rows = [
+        row
+        for row, column in zip(layout.picking_rows, layout.picked, strict=True)
+        if space.names[column] in ('x', 'y')
+    ]
+    if len(rows) != 2:
+        return None
 
-    def bearing(start: Point, end: Point) -> float:
+    def way(start: Point, end: Point) -> complex:
         x, y, _ = space.take(end, space.position) - space.take(start, space.position)
-        return math.atan2(y, x)
+        return complex(x, y)
 
-    driven = bearing(fuser.motion.move(point, new.stamp, old.stamp).point, point)
-    turn = bearing(impose(old, point), impose(new, point)) - driven
-    values = point.values.copy()
-    values[space.yaw] += turn
-    return space.point(values, so3.about_z(turn) @ space.rotation_of(point))
+    def deviation(observation: Observation) -> float:
+        return math.sqrt(max(observation.covariance.item(row, row) for row in rows))
+
+    for old in reversed(anchors):
+        if _kind(old) != _kind(new):
+            continue
+        shortest = (deviation(old) + deviation(new)) / _WIDEST_TURN
+        if math.dist(old.mean[rows], new.mean[rows]) < shortest:
+            continue
+        driven = way(fuser.motion.move(point, new.stamp, old.stamp).point, point)
+        measured = way(lineariser.impose(old, point), lineariser.impose(new, point))
+        if abs(driven) > abs(measured) / 2:  # Otherwise one of the two is wild.
+            turn = math.atan2((measured / driven).imag, (measured / driven).real)
+            values = point.values.copy()
+            values[space.yaw] += turn
+            return old, space.point(values, so3.about_z(turn) @ space.rotation_of(point))
+    return None

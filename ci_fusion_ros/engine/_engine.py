@@ -9,7 +9,7 @@ import numpy as np
 from ..config import Config
 from ..core import FusionError
 from ..geometry import SECOND, Array
-from ._estimator import Estimator, Solution
+from ._estimator import Estimator
 from ._fusion import Fuser
 from ._observation import Observation, Receipt
 from ._output import Output
@@ -17,7 +17,8 @@ from ._recursive import Recursive
 from ._refusal import Refusal
 from ._report import report
 from ._snapshot import Snapshot
-from ._start import initial_observation, start_observation
+from ._solution import Solution
+from ._start import initial_observation, origin_observation, start_observation
 from .motion import PoseSample, TwistSample
 
 #: A clock that steps back by less than this is being trimmed, not reset.
@@ -60,6 +61,7 @@ class Engine:
     def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
         self._fuser.config = config
+        self._fuser.motion.reconfigure(config)
 
     def reset(self) -> None:
         """Forget all estimates and motion."""
@@ -67,6 +69,7 @@ class Engine:
         self._restart(floor=0)
         self._initial = initial_observation(self.config)
         self._initial_stamp = math.inf
+        self._awaits_origin = self._initial is None
         if self._now and not self._fuser.motion.dead_reckons:
             self._place_initial(self._now)
 
@@ -80,7 +83,7 @@ class Engine:
         """Drop what the sources have said, and go on from a start pose."""
         stamp = observation.stamp
         known = self._solve(stamp).belief
-        self._initial = None
+        self._initial, self._awaits_origin = None, False
         self._restart(floor=stamp)
         fallback = initial_observation(self.config)
         self._estimator.start_from(start_observation(self._fuser, observation, known, fallback))
@@ -134,6 +137,7 @@ class Engine:
         for observation in observations:
             observation._receipt = receipt
             self._estimator.add(observation)
+            self._estimator.screening.faults.note(observation)
         if self._period:
             return None
         # Output stamps must increase, so a late estimate is answered just after the last output.
@@ -180,6 +184,9 @@ class Engine:
         motion = self._fuser.motion
         changed = motion.add(stamp, sample)
         self._estimator.motion_changed(changed)
+        if self._awaits_origin and (origin := motion.origin()):
+            self._awaits_origin = False
+            self._estimator.start_from(origin_observation(origin))
         if changed < self._initial_stamp:
             self._place_initial(changed)
         warnings, motion.warnings = motion.warnings, []
@@ -200,6 +207,9 @@ class Engine:
         space = self._fuser.space
         point = space.point(output.mean.copy(), output.rotation)
         if stamp != output.stamp:
+            if parameters := self._fuser.motion.calibration:
+                values = [output.calibration.get(name, (mean,))[0] for name, mean, _ in parameters]
+                point = point._replace(calibration=np.array(values))
             point = self._fuser.motion.move(point, output.stamp, stamp).point
         return space.take(point, space.position), space.rotation_of(point)
 
@@ -207,9 +217,9 @@ class Engine:
         """The result at a stamp within `history` of the clock, from the estimates up to it."""
         solution = self._solve(stamp)
         try:
-            return report(self._fuser, solution, stamp)
+            return report(self._fuser, self._estimator.screening.faults, solution, stamp)
         except FusionError as error:
-            return report(self._fuser, self._failed(error), stamp)
+            return report(self._fuser, self._estimator.screening.faults, self._failed(error), stamp)
 
     def _solve(self, stamp: int) -> Solution:
         try:
@@ -227,18 +237,18 @@ class Engine:
         The source is '' where the fusion as a whole has failed.
         """
         rejections = [('', self._failure)] if self._failure else []
-        for observation, refusal in self._estimator.rejected:
+        for observation, refusal in self._estimator.screening.rejected:
             if (receipt := observation._receipt) and not receipt.rejected:
                 rejections.append((observation.source, refusal))
                 receipt.rejected = True
-        self._estimator.rejected.clear()
+        self._estimator.screening.rejected.clear()
         self._failure = None
         return rejections
 
     def take_warnings(self) -> list[tuple[str, Refusal]]:
         """The input and the reason of each fault found since last asked in what was used."""
-        warnings = list(self._estimator.warnings)
-        self._estimator.warnings.clear()
+        warnings = list(self._estimator.screening.warnings)
+        self._estimator.screening.warnings.clear()
         return warnings
 
     def _publish(self, output: Output) -> Output:

@@ -1,4 +1,4 @@
-"""The steps that both modes are made of: carry, compare and intersect."""
+"""The steps that both modes are made of: propagate, compare and intersect."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,16 +7,19 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..config import Config, resolve_cost
-from ..core import Estimate, FusionResult, fuse
+from ..core import Estimate, FusionResult, fuse, fuse_at_weights
 from ..geometry import Array
 from ._linearise import Lineariser
 from ._mahalanobis import mahalanobis, separation
+from ._near_ties import shared_weights
 from ._observation import Observation
+from ._sighting import bound_of_sum
 from ._space import Belief, Point, StateSpace
 from .motion import MODELS
 
 #: Relinearise while the result is further than this from the reference (rad, m/s, rad/s).
 _LINEAR_RANGE = 0.03
+#: Gauss-Newton gains a digit or more a pass here, so further ones change nothing.
 _MOST_PASSES = 4
 
 
@@ -27,6 +30,7 @@ class Linearised(NamedTuple):
     h: Array
     covariance: Array
     independent: float
+    about_landmark: bool = False
 
 
 class Fused(NamedTuple):
@@ -42,25 +46,36 @@ class Fuser:
         self.space = StateSpace(config.state)
         self.motion = MODELS[config.motion.model](config, self.space)
         self.lineariser = Lineariser(self.space)
-        self._assume_independent = assume_independent
+        self.assume_independent = assume_independent
         self._cost = resolve_cost(config.cost)
         self._cost_weights = np.array(config.cost_weights) if config.cost_weights else None
+        #: Of the cost, where that is a trace.
+        self.trace_weights = None
+        if self._cost == 'trace':
+            self.trace_weights = np.array(config.cost_weights or [1.0] * self.space.size)
         self._origin = np.zeros(self.space.size)
 
     def predict(self, belief: Belief, stamp: int) -> Belief:
         if stamp == belief.stamp:
             return belief
         space, before = self.space, belief.covariance
-        point, jacobian, noise, _ = self.motion.move(belief.point, belief.stamp, stamp)
-        if jacobian is None:
-            return Belief(stamp, point, before + noise)
-        covariance = jacobian.dot(before).dot(jacobian.T) + noise
+        point, jacobian, noise, correlated, length = self.motion.move(
+            belief.point, belief.stamp, stamp
+        )
+        moved = before if jacobian is None else jacobian.dot(before).dot(jacobian.T)
+        covariance = self._with_correlated(moved, correlated) + noise
         if self.motion.linearised_columns:
-            turn_variance = space.turn_variance(before) + space.turn_variance(noise) / 2
-            space.add_curvature(covariance, point.values - belief.point.values, turn_variance)
+            initial, arm = space.turn_variance(before), point.values - belief.point.values
+            gained = space.turn_variance(noise if correlated is None else noise + correlated)
+            space.add_curvature(covariance, arm, initial, gained, length)
         return Belief(stamp, point, covariance)
 
-    def carry(
+    def _with_correlated(self, covariance: Array, correlated: Array | None) -> Array:
+        if correlated is None or self.assume_independent:
+            return covariance
+        return bound_of_sum(covariance, correlated)
+
+    def propagate(
         self,
         observation: Observation,
         reference: Point,
@@ -77,11 +92,13 @@ class Fuser:
         """
         own = covariance = observation.covariance
         lineariser, space = self.lineariser, self.space
-        then, back, noise = reference, None, None
+        then, back, noise, correlated, length = reference, None, None, None, None
         if observation.stamp != stamp:
             if self._moves_by_itself(observation):
-                return self._carry_whole(observation, reference, stamp)
-            then, back, noise, _ = self.motion.move(reference, stamp, observation.stamp)
+                return self._propagate_whole(observation, reference, stamp)
+            then, back, noise, correlated, length = self.motion.move(
+                reference, stamp, observation.stamp
+            )
         residual, h = lineariser.linearise(observation, then, near=near)
         if observation.lever is not None or (noise is not None and self.motion.linearised_columns):
             noise = np.zeros_like(space.identity) if noise is None else noise
@@ -89,11 +106,17 @@ class Fuser:
             if observation.lever is not None:
                 offset = space.rotation_of(then) @ observation.lever[1]
                 arm[space.position.columns] += offset[space.position.axes]
-            space.add_curvature(noise, arm, turn_variance + space.turn_variance(noise) / 2)
+            gained = space.turn_variance(noise if correlated is None else noise + correlated)
+            space.add_curvature(noise, arm, turn_variance, gained, length)
+        if correlated is not None:
+            covariance = self._with_correlated(own, space.projected(h, correlated))
         if noise is not None:
-            covariance = own + space.projected(h, noise)
+            covariance = covariance + space.projected(h, noise)
         share = self._share(observation, own, covariance)
-        return Linearised(residual, h if back is None else h.dot(back), covariance, share)
+        about_landmark = lineariser.layout(observation).about_landmark
+        return Linearised(
+            residual, h if back is None else h.dot(back), covariance, share, about_landmark
+        )
 
     def _moves_by_itself(self, observation: Observation) -> bool:
         return (
@@ -104,7 +127,9 @@ class Fuser:
             and (observation.rotation is not None or not self.space.spatial)
         )
 
-    def _carry_whole(self, observation: Observation, reference: Point, stamp: int) -> Linearised:
+    def _propagate_whole(
+        self, observation: Observation, reference: Point, stamp: int
+    ) -> Linearised:
         h = observation.h
         start = self.lineariser.impose(observation, reference)
         own = h.T.dot(observation.covariance).dot(h)
@@ -129,7 +154,7 @@ class Fuser:
 
     def _share(self, observation: Observation, own: Array, carried: Array) -> float:
         """Motion noise is common to all sources, so it dilutes the independent share."""
-        if self._assume_independent:
+        if self.assume_independent:
             return 1.0
         share = self._declared_share(observation)
         if share and carried is not own:
@@ -145,17 +170,19 @@ class Fuser:
         rows = self.lineariser.layout(lead).turn_rows.values()
         turn_variance = sum(lead.covariance.item(row, row) for row in rows)
         if self.motion.linearised_columns and lead.stamp != stamp:
-            point, _, noise, _ = self.motion.move(point, lead.stamp, stamp)
-            turn_variance += self.space.turn_variance(noise)
+            point, _, noise, correlated, _ = self.motion.move(point, lead.stamp, stamp)
+            turn_variance += self.space.turn_variance(
+                noise if correlated is None else noise + correlated
+            )
         return point, turn_variance
 
-    def carry_all(
+    def propagate_all(
         self, observations: list[Observation], stamp: int, reference: tuple[Point, float]
     ) -> list[Linearised]:
         layouts = [self.lineariser.layout(each) for each in observations]
         picked = {column for layout in layouts for column in layout.picked}
         return [
-            self.carry(each, reference[0], stamp, reference[1], near=layout.touched <= picked)
+            self.propagate(each, reference[0], stamp, reference[1], near=layout.touched <= picked)
             for each, layout in zip(observations, layouts, strict=True)
         ]
 
@@ -169,8 +196,8 @@ class Fuser:
         reference = reference or self.reference(observations, stamp)
         curved = self._curved_columns(observations)
         for _ in range(_MOST_PASSES):
-            linear = self.carry_all(observations, stamp, reference)
-            result = self._intersect(linear)
+            linear = self.propagate_all(observations, stamp, reference)
+            result = self._intersect_latest(observations, linear)
             belief = Belief(stamp, space.shifted(reference[0], result.mean), result.covariance)
             if all(abs(result.mean[column]) < _LINEAR_RANGE for column in curved):
                 break
@@ -193,22 +220,45 @@ class Fuser:
     def compare(self, prior: Belief, observation: Observation) -> tuple[Linearised, float]:
         """The observation at the prior, and how many sigmas lie between them."""
         turn_variance = self.space.turn_variance(prior.covariance)
-        linear = self.carry(observation, prior.point, prior.stamp, turn_variance)
+        point = Point(*prior.point[:2])  # Without a calibration, the model moves the state alone.
+        linear = self.propagate(observation, point, prior.stamp, turn_variance)
         expected = self.space.projected(linear.h, prior.covariance)
         return linear, separation(linear.residual, expected, linear.covariance)
 
-    def update(self, prior: Belief, linear: Linearised) -> tuple[Belief, FusionResult]:
-        past = Linearised(
-            self._origin, self.space.identity, prior.covariance, float(self._assume_independent)
-        )
-        result = self._intersect([past, linear])
-        point = self.space.shifted(prior.point, result.mean)
-        return Belief(prior.stamp, point, result.covariance), result
+    def intersect_with(self, covariance: Array, linear: Linearised) -> FusionResult:
+        """The paper's rule on a prior at the reference, and one estimate."""
+        past = Linearised(self._origin, self.space.identity, (covariance + covariance.T) / 2, 0.0)
+        return fuse(self._estimates([past, linear]), self._cost, cost_weights=self._cost_weights)
 
-    def _intersect(self, linear: list[Linearised]) -> FusionResult:
+    def cost_of(self, covariance: Array) -> float:
+        if self.trace_weights is not None:
+            return float(covariance.diagonal() @ self.trace_weights)
+        cost = self._cost
+        return float(cost(covariance) if callable(cost) else np.linalg.slogdet(covariance)[1])
+
+    def _intersect_latest(
+        self, observations: list[Observation], linear: list[Linearised]
+    ) -> FusionResult:
+        # A peer may have heard whatever we have told it, and then none of that is independent.
+        heard = max([each.stamp for each in observations if each.sender], default=-1)
+        if heard >= 0 and not self.assume_independent:
+            linear = [
+                one._replace(independent=0.0) if each.stamp <= heard and not each.sender else one
+                for each, one in zip(observations, linear, strict=True)
+            ]
+        estimates = self._estimates(linear)
+        result = fuse(estimates, self._cost, cost_weights=self._cost_weights)
+        if len(linear) == 1 or any(each.independent for each in linear):
+            return result
+        kinds = [each.h.tobytes() for each in observations]
+        weights = shared_weights(result.weights, kinds, [each.covariance for each in linear])
+        if weights is None:
+            return result
+        return fuse_at_weights(estimates, weights, self._cost, cost_weights=self._cost_weights)
+
+    def _estimates(self, linear: list[Linearised]) -> list[Estimate]:
         identity = self.space.identity
-        estimates = [
+        return [
             Estimate(residual, covariance, None if h is identity else h, independent=share)
-            for residual, h, covariance, share in linear
+            for residual, h, covariance, share, _ in linear
         ]
-        return fuse(estimates, self._cost, cost_weights=self._cost_weights)

@@ -25,6 +25,8 @@ class Layout(NamedTuple):
     turn_rows: dict[int, int]
     #: yaw's coefficient in the rows that mix it with other components, if there are any.
     mixed_yaw: Array | None
+    #: The rows are the place of a point that is fixed to the robot, as in a landmark sighting.
+    about_landmark: bool
     #: The rows are the whole state in some order.
     complete: bool
     #: They are in the state's own order, too.
@@ -61,6 +63,9 @@ class Lineariser:
             angle_rows=angle_rows,
             turn_rows={axis_of[column]: row for row, column in picks if column in axis_of},
             mixed_yaw=mixed if mixed.any() else None,
+            about_landmark=bool(mixed.any())
+            and space.position.axes[:2] == [0, 1]
+            and np.array_equal(h[:2, space.position.columns[:2]], np.eye(2)),
             complete=complete,
             identity=complete and all(row == column for row, column in picks),
         )

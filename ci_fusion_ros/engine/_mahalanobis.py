@@ -1,4 +1,4 @@
-"""Distances in sigmas."""
+"""Mahalanobis distances, in standard deviations."""
 
 import math
 
@@ -21,7 +21,7 @@ def solve(covariance: Array, right: Array) -> Array:
 def mahalanobis(residual: Array, covariance: Array) -> float:
     """The Mahalanobis distance."""
     distance = math.sqrt(abs(residual.dot(solve(covariance, residual))))
-    return _for_any_size(distance, residual, covariance)
+    return for_any_size(distance, residual, covariance)
 
 
 def separation(difference: Array, first: Array, second: Array) -> float:
@@ -33,10 +33,10 @@ def separation(difference: Array, first: Array, second: Array) -> float:
     u = solve(first + second, difference)
     spread = math.sqrt(abs(u.dot(first).dot(u))) + math.sqrt(abs(u.dot(second).dot(u)))
     distance = float(u.dot(difference)) / spread if spread else 0.0
-    return _for_any_size(distance, difference, first, second)
+    return for_any_size(distance, difference, first, second)
 
 
-def _for_any_size(distance: float, difference: Array, *covariances: Array) -> float:
+def for_any_size(distance: float, difference: Array, *covariances: Array) -> float:
     """A sound estimate is about sqrt(size) sigmas off, so a large one is scaled to count as a pose.
 
     That would hide one wild value among many, hence the look at each by itself.

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from ..core import MAX_ESTIMATES
 from ..geometry import Array
 
 #: Source, sender and part: a new observation replaces the last one of its stream.
 Stream = tuple[str, str, str]
+#: Streams that are remembered. Beyond it, the one that has been silent longest is dropped.
+MOST_STREAMS = 2 * MAX_ESTIMATES
 
 
 @dataclass(slots=True)
@@ -21,7 +24,7 @@ class Observation:
 
     Attributes:
         source: A name in the configuration's `sources`.
-        sender: Tells apart the robots that speak through one source.
+        sender: Tells apart the robots that publish through one source.
         part: Tells apart the estimates of different components from one sender.
         angles: Rows that are angles although they do not observe roll, pitch or yaw.
         rotation: For a 3D state, the measured orientation. The rows that pick roll, pitch and

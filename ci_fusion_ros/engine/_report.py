@@ -1,37 +1,42 @@
 """From a mode's solution to the output that users see."""
 
+import math
+
 import numpy as np
 
 from ..config import Config
 from ..core import IllConditionedError
 from ..geometry import SECOND, Array
 from ._definite import is_sound
-from ._estimator import Solution, StreamStatus
 from ._fusion import Fuser
 from ._output import Output, SourceState
-from .faults._gate import covariance_union
+from ._solution import Solution
+from ._stream_status import StreamStatus
+from .faults import FaultMonitor
 
+#: The least eigenvalue of a published correlation matrix: a few hundred times the round-off.
 _MARGIN = 1e-13
+#: The variance of a heading that may be anything, in rad^2.
+_UNKNOWN_HEADING = math.pi**2 / 3
 #: Where one sender has several streams, the first of these that any has is reported.
 _PRECEDENCE = ('gated', 'fused', 'unused', 'waiting', 'stale', 'disabled')
 
 
-def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
+def report(fuser: Fuser, faults: FaultMonitor, solution: Solution, stamp: int) -> Output:
     config, belief = fuser.config, solution.belief
     states: dict[tuple[str, str], SourceState] = {}
-    disputed, observations = set(), []
-    for stream in sorted(solution.voices):
-        voice = solution.voices[stream]
-        if voice.observation.source not in config.sources:
+    disputed, observations = set(fuser.motion.disputed(stamp)), []
+    for stream in sorted(solution.streams):
+        latest = solution.streams[stream]
+        if latest.observation.source not in config.sources:
             continue
-        observations.append(voice.observation)
-        state = _state_of(config, voice, stamp, belief is not None)
+        observations.append(latest.observation)
+        state = _state_of(config, latest, stamp, belief is not None)
         states[stream[:2]] = _merged(states[stream[:2]], state) if stream[:2] in states else state
-        current = config.mode == 'snapshot' or state.age <= config.history
-        if voice.tied and state.status == 'gated' and current and belief is not None:
-            disputed.add(state.name)
-            if stamp - voice.gated_since >= config.recovery_time * SECOND:
-                belief = covariance_union(fuser, belief, voice.observation)
+        if state.status == 'gated' and belief is not None:
+            belief, is_disputed = faults.doubt(belief, latest)
+            if is_disputed:
+                disputed.add(state.name)
 
     states |= {state[:2]: state for state in fuser.motion.source_states(stamp)}
     heard = {source for source, _ in states}
@@ -42,7 +47,7 @@ def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
     return Output(
         stamp=stamp,
         mean=None if belief is None else belief.point.values.copy(),
-        covariance=None if belief is None else _definite(belief.covariance),
+        covariance=None if belief is None else _definite(_on_circle(fuser, belief.covariance)),
         rotation=None if belief is None else belief.point.rotation,
         missing=solution.missing,
         sources=[states[key] for key in sorted(states)],
@@ -50,24 +55,25 @@ def report(fuser: Fuser, solution: Solution, stamp: int) -> Output:
         cost=solution.cost,
         optimality_gap=solution.optimality_gap,
         observations=observations,
+        calibration=dict(solution.calibration),
     )
 
 
-def _state_of(config: Config, voice: StreamStatus, stamp: int, solved: bool) -> SourceState:
-    observation = voice.observation
+def _state_of(config: Config, latest: StreamStatus, stamp: int, solved: bool) -> SourceState:
+    observation = latest.observation
     source, age = config.sources[observation.source], (stamp - observation.stamp) / SECOND
-    weight = voice.weight
+    weight = latest.weight
     if not source.enabled:
         status, weight = 'disabled', 0.0
     elif 0 < source.timeout < age:
         status, weight = 'stale', 0.0
-    elif voice.gated:
+    elif latest.gated:
         status = 'gated'
     elif solved:
         status = 'fused' if weight > 0 or source.independent else 'unused'
     else:
         status = 'waiting'
-    return SourceState(observation.source, observation.sender, status, weight, age, voice.distance)
+    return SourceState(observation.source, observation.sender, status, weight, age, latest.distance)
 
 
 def _merged(first: SourceState, second: SourceState) -> SourceState:
@@ -77,6 +83,17 @@ def _merged(first: SourceState, second: SourceState) -> SourceState:
         age=min(first.age, second.age),
         distance=max(first.distance, second.distance),
     )
+
+
+def _on_circle(fuser: Fuser, covariance: Array) -> Array:
+    """A heading cannot be less certain than unknown, and then says nothing about the rest."""
+    yaw = fuser.space.yaw
+    if yaw is None or covariance.item(yaw, yaw) <= _UNKNOWN_HEADING:
+        return covariance
+    covariance = covariance.copy()
+    covariance[yaw] = covariance[:, yaw] = 0.0
+    covariance[yaw, yaw] = _UNKNOWN_HEADING
+    return covariance
 
 
 def _definite(covariance: Array) -> Array:

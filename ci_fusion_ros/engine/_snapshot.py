@@ -3,9 +3,10 @@
 from bisect import bisect_left, bisect_right, insort
 from operator import attrgetter
 
-from ._estimator import MOST_STREAMS, Estimator, Solution, refuse_repeat
+from ._estimator import Estimator, refuse_repeat
 from ._fusion import Fuser
-from ._observation import Observation, Stream, order_of, stream_of
+from ._observation import MOST_STREAMS, Observation, Stream, order_of, stream_of
+from ._solution import Solution
 from ._space import Belief
 
 _stamp_of = attrgetter('stamp')
@@ -41,10 +42,12 @@ class Snapshot(Estimator):
             for history in self._streams.values()
             if (index := bisect_right(history, stamp, key=_stamp_of))
         ]
-        solution = self._fuse_latest(latest, stamp, self._incumbent)
+        solution = self.screening.fuse_latest(latest, stamp, self._incumbent)
         if self._start is not None:
             if solution.missing:
-                solution = self._fuse_latest([*latest, self._start], stamp, self._incumbent)
+                solution = self.screening.fuse_latest(
+                    [*latest, self._start], stamp, self._incumbent
+                )
             else:
                 self._start = None
 
@@ -52,11 +55,11 @@ class Snapshot(Estimator):
         now = stamp if self._incumbent else 0
         self._gated_since = {
             stream: self._gated_since.get(stream, now)
-            for stream, voice in solution.voices.items()
-            if voice.gated
+            for stream, status in solution.streams.items()
+            if status.gated
         }
         for stream, since in self._gated_since.items():
-            solution.voices[stream] = solution.voices[stream]._replace(gated_since=since)
+            solution.streams[stream] = solution.streams[stream]._replace(gated_since=since)
         self._incumbent = solution.belief
         return solution
 

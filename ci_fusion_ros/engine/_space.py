@@ -1,5 +1,6 @@
 """The state space: a vector space with at most one orientation in it."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -103,16 +104,30 @@ class StateSpace:
     def turn_variance(self, covariance: Array) -> float:
         return sum(covariance.item(column, column) for column in self.orientation.columns)
 
-    def add_curvature(self, covariance: Array, arm: Array, turn_variance: float) -> None:
+    def length_of(self, offset: Array) -> float:
+        """Of the position in a state offset."""
+        return math.hypot(*[offset.item(column) for column in self.position.columns])
+
+    def add_curvature(
+        self, covariance: Array, arm: Array, before: float, gained: float, length: float | None
+    ) -> None:
         """Add the error that linearisation misses at the tip of `arm`, a state offset.
 
-        Its leading term lies along the arm. Putting it on every axis covers the next one too.
+        The orientation's variance is `before` at its foot, which turns the chord as a whole, and
+        grows by `gained` on the way, which bends a path of this `length`. The leading term lies
+        along the arm. Putting it on every axis covers the next one too.
         """
-        columns = self.position.columns
-        length_squared = sum([arm.item(column) ** 2 for column in columns])
-        variance = so3.shortening_variance(turn_variance) * length_squared
-        for column in columns:
+        chord, rigid = self.length_of(arm), math.sqrt(so3.shortening_variance(before))
+        bending = math.sqrt(so3.shortening_variance(before + gained / 2)) - rigid
+        variance = (chord * rigid + max(chord, length or 0.0) * bending) ** 2
+        for column in self.position.columns:
             covariance[column, column] += variance
+
+    def add_lever(self, jacobian: Array, offset: Array) -> None:
+        """Add how a heading error moves the tip of the position in a state offset."""
+        x, y = self.position.columns[:2]
+        jacobian[x, self.yaw] -= offset[y]
+        jacobian[y, self.yaw] += offset[x]
 
     def missing(self, matrices: list[Array]) -> tuple[str, ...]:
         """The components that the stacked matrices leave undetermined."""

@@ -6,6 +6,7 @@ from ..config import Config
 from ._fusion import Fuser
 from ._observation import Observation
 from ._space import Belief, StateSpace
+from .motion import Start
 
 
 def initial_observation(config: Config) -> Observation | None:
@@ -15,6 +16,12 @@ def initial_observation(config: Config) -> Observation | None:
     values, rotation, *_ = space.point(np.array(config.initial.mean))
     covariance = np.diag(np.broadcast_to(config.initial.variance, space.size))
     return Observation('initial', 0, values, covariance, space.identity, rotation=rotation)
+
+
+def origin_observation(origin: Start) -> Observation:
+    values, rotation, *_ = origin.point
+    h = np.eye(len(values))
+    return Observation('initial', origin.stamp, values, origin.covariance, h, rotation=rotation)
 
 
 def start_observation(

@@ -11,7 +11,7 @@ from .._mahalanobis import mahalanobis, separation, solve
 from .._observation import Observation
 from .._space import Belief
 
-#: A heading that is distrusted further than this (rad^2) cannot be linearised at.
+#: A heading that is inflated further than this (rad^2) cannot be linearised at.
 _WIDEST_ANGLE = 1.0
 
 
@@ -22,8 +22,15 @@ def gate_of(config: Config, observation: Observation) -> float:
     return gate or np.inf
 
 
+def heavy_tail_scale(dof: float, residual: Array, covariance: Array) -> float:
+    """The factor on the covariance of a Student-t error, given its innovation; at least 1."""
+    return max(
+        (dof + float(residual.dot(solve(covariance, residual)))) / (dof + len(residual)), 1.0
+    )
+
+
 def is_current(fuser: Fuser, observation: Observation, stamp: int) -> bool:
-    """Whether it has a say. Only odometry keeps a silent source's estimate up to date."""
+    """Whether it has a vote. Only dead reckoning keeps a silent source's estimate up to date."""
     config = fuser.config
     is_fresh = stamp - observation.stamp <= config.history * SECOND
     is_start_pose = observation.source not in config.sources
@@ -41,7 +48,7 @@ def overlap(
 ) -> tuple[Array, Array, Array] | None:
     """The difference in what both observe, and the covariance that each has there."""
     pair, stamp = [first, second], max(first.stamp, second.stamp)
-    one, other = fuser.carry_all(pair, stamp, fuser.reference(pair, stamp))
+    one, other = fuser.propagate_all(pair, stamp, fuser.reference(pair, stamp))
     deviations = np.sqrt(np.concatenate([one.covariance.diagonal(), other.covariance.diagonal()]))
     stacked = np.vstack([one.h, other.h]) / deviations[:, None]
     stacked /= np.maximum(np.abs(stacked).max(axis=0), 1e-300)
@@ -58,7 +65,7 @@ def overlap(
     )
 
 
-def _distrusted(covariance: Array, distance: float, angle_rows: list[int]) -> Array:
+def _inflated(covariance: Array, distance: float, angle_rows: list[int]) -> Array:
     """The covariance of an estimate that has proved to be `distance` sigmas off."""
     factors = np.full(len(covariance), min(max(distance, 1.0), 1e12))
     widest = np.sqrt(_WIDEST_ANGLE / covariance.diagonal()[angle_rows])
@@ -68,7 +75,7 @@ def _distrusted(covariance: Array, distance: float, angle_rows: list[int]) -> Ar
 
 def inflate_observation(fuser: Fuser, observation: Observation, distance: float) -> Observation:
     rows = fuser.lineariser.layout(observation).angle_rows
-    return replace(observation, covariance=_distrusted(observation.covariance, distance, rows))
+    return replace(observation, covariance=_inflated(observation.covariance, distance, rows))
 
 
 def inflate_prior(fuser: Fuser, belief: Belief, rival: Linearised) -> Belief:
@@ -76,7 +83,9 @@ def inflate_prior(fuser: Fuser, belief: Belief, rival: Linearised) -> Belief:
     expected = fuser.space.projected(rival.h, belief.covariance)
     excess = mahalanobis(rival.residual, _with_ridge(expected))
     angles = fuser.space.orientation.columns
-    return belief._replace(covariance=_distrusted(belief.covariance, excess, angles))
+    # Its correlations have proved wrong too, and would turn a leap in position into one in heading.
+    variances = np.diag(belief.covariance.diagonal())
+    return belief._replace(covariance=_inflated(variances, excess, angles))
 
 
 def _with_ridge(covariance: Array) -> Array:

@@ -6,7 +6,9 @@ from .._fusion import Fused, Fuser
 from .._mahalanobis import mahalanobis
 from .._observation import Observation
 from .._space import Belief
+from ._copies import Copies
 from ._gate import disagreement, gate_of, is_current, overlap
+from ._majority import Tally, tally
 
 #: Leaving each out in turn costs a fusion each, so only this many are tried.
 _MOST_SUSPECTS = 16
@@ -23,34 +25,42 @@ class Verdict(NamedTuple):
 
 
 def vote(
-    fuser: Fuser, observations: list[Observation], fused: Fused, incumbent: Belief | None
+    fuser: Fuser,
+    copies: Copies,
+    observations: list[Observation],
+    fused: Fused,
+    incumbent: Belief | None,
 ) -> dict[Observation, Verdict]:
     """`fused` is their joint result. Among equals, the one furthest from `incumbent` goes."""
     gate = min(gate_of(fuser.config, each) for each in observations)
     novelty = dict.fromkeys(observations, 0.0)
     # Those that have one point inside their gates agree, and need not be compared.
-    calm = {each for each, far in zip(observations, fused.distances, strict=True) if far <= gate}
+    agreed = {each for each, far in zip(observations, fused.distances, strict=True) if far <= gate}
     if incumbent is not None:
-        incumbent, loyal = fuser.predict(incumbent, fused.belief.stamp), set()
+        incumbent, supporting = fuser.predict(incumbent, fused.belief.stamp), set()
         for each in observations:
             linear, novelty[each] = fuser.compare(incumbent, each)
             if mahalanobis(linear.residual, linear.covariance) <= gate:
-                loyal.add(each)
-        calm = max(calm, loyal, key=len)
-    return _by_pairs(fuser, calm, novelty, fused.belief.stamp) or _by_leaving_out(
+                supporting.add(each)
+        agreed = max(agreed, supporting, key=len)
+    return _by_pairs(fuser, copies, agreed, novelty, fused.belief.stamp) or _by_leaving_out(
         fuser, novelty, fused, gate
     )
 
 
 def _by_pairs(
-    fuser: Fuser, calm: set[Observation], novelty: dict[Observation, float], stamp: int
+    fuser: Fuser,
+    copies: Copies,
+    agreed: set[Observation],
+    novelty: dict[Observation, float],
+    stamp: int,
 ) -> dict[Observation, Verdict]:
     """Leave out the most contradicted observation until the rest agree."""
     kept = list(novelty)
     apart: dict[Observation, dict[Observation, float]] = {each: {} for each in kept}
     for index, first in enumerate(kept):
         for second in kept[:index]:
-            if first in calm and second in calm:
+            if first in agreed and second in agreed:
                 continue
             if (distance := disagreement(fuser, first, second)) is not None:
                 apart[first][second] = apart[second][first] = distance
@@ -63,23 +73,27 @@ def _by_pairs(
         }
         for each in kept
     }
-    out = []
+
+    def count(each: Observation, allies: list[Observation], voters: list[Observation]) -> Tally:
+        return tally(copies, each, allies, [one for one in voters if one in opponents[each]])
+
+    out: list[Observation] = []
     while True:
-        worst = max(kept, key=lambda each: (len(opponents[each].intersection(kept)), novelty[each]))
-        if opponents[worst].isdisjoint(kept):
+        if not (contested := [each for each in kept if not opponents[each].isdisjoint(kept)]):
             break
+        worst = max(contested, key=lambda each: (count(each, [], kept).against, novelty[each]))
         kept.remove(worst)
         out.append(worst)
 
     verdicts = {}
     for each in out:
         against = opponents[each].intersection(kept)
-        allies = (apart[each].keys() - opponents[each]).intersection(out)
+        allies = [one for one in out if one in apart[each] and one not in opponents[each]]
         furthest = max(apart[each], key=apart[each].__getitem__)
         shared = overlap(fuser, each, furthest)
         assert shared is not None
         outlived = each not in current and not against.isdisjoint(current)
-        tied = len(against) <= 1 + len(allies) and not outlived
+        tied = count(each, allies, kept).margin >= 0 and not outlived
         verdicts[each] = Verdict(apart[each][furthest], mahalanobis(shared[0], shared[1]), tied)
     return verdicts
 

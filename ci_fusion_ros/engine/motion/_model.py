@@ -27,6 +27,8 @@ class Step(NamedTuple):
     noise: Array
     #: Bounds a further error that may be correlated with anything, such as a twist's bias.
     correlated_noise: Array | None = None
+    #: Metres along the path, where that may be longer than the straight line.
+    length: float | None = None
 
 
 class Parameter(NamedTuple):
@@ -92,6 +94,10 @@ class MotionModel(ABC):
     def origin(self) -> Start | None:
         """Where the estimate starts if `initial` is unset. It must not change once given."""
         return None
+
+    def start_hints(self, stamp: int) -> list[Observation]:
+        """Weak observations that join the sources' only to find the first estimate."""
+        return []
 
     def start(self, observations: list[Observation], stamp: int) -> Start | None:
         """With a `start_window`: a prior for its observations, oldest first; None to wait."""

@@ -1,7 +1,11 @@
 """Dead-reckoned paths in the plane and in space.
 
-A path carries the sum of all its noise so far, expressed as a motion of the whole path about its
+A path carries the sums of its noise so far, expressed as a motion of the whole path about its
 origin. The noise between any two moments is then a difference, however far apart they are.
+
+There are two sums. `white` is the covariance of the independent errors. `persistent` is the
+integral of G S G' over time, where S bounds a twist error of any correlation in time and G carries
+it to the origin. By Cauchy-Schwarz, T seconds of that error have at most T times this covariance.
 """
 
 import math
@@ -12,6 +16,10 @@ import numpy as np
 
 from ...geometry import Array, adjoint, pose_rotation, so3
 
+#: Weights, and packed covariances in the robot's axes.
+Noises = list[tuple[float, Any]]
+_Packed = tuple[float, ...]
+
 
 class PlanarPath(NamedTuple):
     """Plain floats, since this runs for every odometry and IMU message."""
@@ -20,52 +28,94 @@ class PlanarPath(NamedTuple):
     y: float = 0.0
     angle: float = 0.0
     #: xx, xy, xa, yy, ya, aa
-    noise: tuple[float, ...] = (0.0,) * 6
+    white: _Packed = (0.0,) * 6
+    persistent: _Packed = (0.0,) * 6
 
     @staticmethod
     def pack(covariance: Array) -> Any:
         (xx, xy, xa), (_, yy, ya), (_, _, aa) = covariance.tolist()
         return xx, xy, xa, yy, ya, aa
 
-    def extended(self, move: Sequence[float], noises: list[tuple[float, Any]]) -> 'PlanarPath':
-        """Follow an arc. `noises` are weights and packed covariances of it, in the robot's axes."""
+    @staticmethod
+    def pack_diagonal(variances: Sequence[float]) -> Any:
+        return variances[0], 0.0, 0.0, variances[1], 0.0, variances[2]
+
+    def extended(self, move: Sequence[float], white: Noises, persistent: Noises) -> 'PlanarPath':
+        """Follow an arc."""
         forward, left, turn = move
         half = turn / 2
         chord = math.sin(half) / half if half else 1.0
         cos, sin = math.cos(self.angle + half), math.sin(self.angle + half)
         dx, dy = chord * (cos * forward - sin * left), chord * (sin * forward + cos * left)
-        xx = xy = xa = yy = ya = aa = 0.0
-        for weight, (a, b, c, d, e, f) in noises:
-            xx, xy, xa = xx + weight * a, xy + weight * b, xa + weight * c
-            yy, ya, aa = yy + weight * d, ya + weight * e, aa + weight * f
-        turned = _turned((xx, xy, xa, yy, ya, aa), cos, sin)
-        added = _seen_at(turned, -self.x - dx / 2, -self.y - dy / 2)
-        total = tuple(map(float.__add__, self.noise, added))
-        return PlanarPath(self.x + dx, self.y + dy, self.angle + turn, total)
+        midway = cos, sin, -self.x - dx / 2, -self.y - dy / 2
+        return PlanarPath(
+            self.x + dx,
+            self.y + dy,
+            self.angle + turn,
+            _accumulated(self.white, white, *midway),
+            _accumulated(self.persistent, persistent, *midway),
+        )
 
     def with_noise_before(self, onward: 'PlanarPath', goal: 'PlanarPath') -> 'PlanarPath':
         """With as much less noise than `goal` as is gained on the way `onward`."""
-        gained = map(float.__sub__, onward.noise, self.noise)
-        return PlanarPath(self.x, self.y, self.angle, tuple(map(float.__sub__, goal.noise, gained)))
+        return PlanarPath(
+            self.x,
+            self.y,
+            self.angle,
+            _minus(goal.white, _minus(onward.white, self.white)),
+            _minus(goal.persistent, _minus(onward.persistent, self.persistent)),
+        )
 
     def relative_to(self, origin: 'PlanarPath') -> 'PlanarPath':
-        noise = _seen_at(tuple(map(float.__sub__, self.noise, origin.noise)), origin.x, origin.y)
-        return PlanarPath(self.x - origin.x, self.y - origin.y, self.angle, noise)
+        return PlanarPath(
+            self.x - origin.x,
+            self.y - origin.y,
+            self.angle,
+            _shifted(_minus(self.white, origin.white), origin.x, origin.y),
+            _shifted(_minus(self.persistent, origin.persistent), origin.x, origin.y),
+        )
 
     def magnitude(self) -> float:
-        return abs(self.x) + abs(self.y) + self.noise[0] + self.noise[3] + self.noise[5]
+        variances = (each[index] for each in (self.white, self.persistent) for index in (0, 3, 5))
+        return abs(self.x) + abs(self.y) + sum(variances)
 
-    def carry(self, end: 'PlanarPath', yaw: float) -> tuple[float, float, float, Array]:
-        """Travel, turn and noise from here to `end`, for a robot whose heading here is `yaw`."""
+    def propagate(self, end: 'PlanarPath', yaw: float) -> tuple[float, float, float, Array, Array]:
+        """Travel, turn and both noises from here to `end`, for a robot with heading `yaw` here."""
         cos, sin = math.cos(yaw - self.angle), math.sin(yaw - self.angle)
         dx, dy = end.x - self.x, end.y - self.y
-        gained = _seen_at(tuple(map(float.__sub__, end.noise, self.noise)), end.x, end.y)
-        xx, xy, xa, yy, ya, aa = _turned(gained, cos, sin)
-        noise = np.array([[xx, xy, xa], [xy, yy, ya], [xa, ya, aa]])
-        return cos * dx - sin * dy, sin * dx + cos * dy, end.angle - self.angle, noise
+
+        def gained(after: _Packed, before: _Packed) -> Array:
+            at_end = _shifted(_minus(after, before), end.x, end.y)
+            xx, xy, xa, yy, ya, aa = _rotated(at_end, cos, sin)
+            return np.array([[xx, xy, xa], [xy, yy, ya], [xa, ya, aa]])
+
+        return (
+            cos * dx - sin * dy,
+            sin * dx + cos * dy,
+            end.angle - self.angle,
+            gained(end.white, self.white),
+            gained(end.persistent, self.persistent),
+        )
 
 
-def _turned(noise: tuple[float, ...], cos: float, sin: float) -> tuple[float, ...]:
+def _minus(first: _Packed, second: _Packed) -> _Packed:
+    return tuple(map(float.__sub__, first, second))
+
+
+def _accumulated(
+    total: _Packed, noises: Noises, cos: float, sin: float, x: float, y: float
+) -> _Packed:
+    if not noises:
+        return total
+    xx = xy = xa = yy = ya = aa = 0.0
+    for weight, (a, b, c, d, e, f) in noises:
+        xx, xy, xa = xx + weight * a, xy + weight * b, xa + weight * c
+        yy, ya, aa = yy + weight * d, ya + weight * e, aa + weight * f
+    added = _shifted(_rotated((xx, xy, xa, yy, ya, aa), cos, sin), x, y)
+    return tuple(map(float.__add__, total, added))
+
+
+def _rotated(noise: _Packed, cos: float, sin: float) -> _Packed:
     xx, xy, xa, yy, ya, aa = noise
     cc, cs, ss = cos * cos, cos * sin, sin * sin
     return (
@@ -78,8 +128,8 @@ def _turned(noise: tuple[float, ...], cos: float, sin: float) -> tuple[float, ..
     )
 
 
-def _seen_at(noise: tuple[float, ...], x: float, y: float) -> tuple[float, ...]:
-    """The covariance of a rigid motion about the origin, as felt at (x, y)."""
+def _shifted(noise: _Packed, x: float, y: float) -> _Packed:
+    """The covariance of a rigid motion about the origin, as a pose error at (x, y)."""
     xx, xy, xa, yy, ya, aa = noise
     return (
         xx - 2 * y * xa + y * y * aa,
@@ -94,22 +144,30 @@ def _seen_at(noise: tuple[float, ...], x: float, y: float) -> tuple[float, ...]:
 class SpatialPath(NamedTuple):
     position: Array = np.zeros(3)
     rotation: Array = so3.IDENTITY
-    noise: Array = np.zeros((6, 6))
+    #: The white and the persistent sum, stacked.
+    noise: Array = np.zeros((2, 6, 6))
 
     @staticmethod
     def pack(covariance: Array) -> Any:
         return covariance
 
-    def extended(self, move: Sequence[float], noises: list[tuple[float, Any]]) -> 'SpatialPath':
-        """Follow a screw. `noises` are weights and covariances of it, in the robot's axes."""
+    @staticmethod
+    def pack_diagonal(variances: Sequence[float]) -> Any:
+        return np.diag(variances)
+
+    def extended(self, move: Sequence[float], white: Noises, persistent: Noises) -> 'SpatialPath':
+        """Follow a screw."""
         along, turn = np.array(move[:3]), np.array(move[3:])
         travel = self.rotation @ so3.left_jacobian(turn) @ along
         half = so3.exp(turn / 2)
         midway = self.rotation @ half
         to_origin = adjoint(-self.position - travel / 2) @ pose_rotation(midway)
-        noise = sum(weight * covariance for weight, covariance in noises)
-        total = self.noise + to_origin @ noise @ to_origin.T
-        return SpatialPath(self.position + travel, midway @ half, total)
+        noise = np.zeros((2, 6, 6))
+        for total, noises in zip(noise, (white, persistent), strict=True):
+            for weight, covariance in noises:
+                total += weight * covariance
+        noise = self.noise + to_origin @ noise @ to_origin.T
+        return SpatialPath(self.position + travel, midway @ half, noise)
 
     def with_noise_before(self, onward: 'SpatialPath', goal: 'SpatialPath') -> 'SpatialPath':
         return self._replace(noise=goal.noise - (onward.noise - self.noise))
@@ -120,11 +178,16 @@ class SpatialPath(NamedTuple):
         return SpatialPath(self.position - origin.position, self.rotation, noise)
 
     def magnitude(self) -> float:
-        return float(np.abs(self.position).sum() + self.noise.trace())
+        return float(np.abs(self.position).sum() + self.noise.sum(axis=0).trace())
 
-    def carry(self, end: 'SpatialPath', rotation: Array) -> tuple[Array, Array, Array]:
-        """Travel, new orientation and noise from here to `end`, for a robot oriented so here."""
+    def propagate(self, end: 'SpatialPath', rotation: Array) -> tuple[Array, Array, Array, Array]:
+        """Travel, new orientation and both noises from here to `end`, for this orientation here."""
         to_world = rotation @ self.rotation.T
-        felt = pose_rotation(to_world) @ adjoint(end.position)
-        noise = felt @ (end.noise - self.noise) @ felt.T
-        return to_world @ (end.position - self.position), to_world @ end.rotation, noise
+        at_end = pose_rotation(to_world) @ adjoint(end.position)
+        white, persistent = at_end @ (end.noise - self.noise) @ at_end.T
+        travel = to_world @ (end.position - self.position)
+        return travel, to_world @ end.rotation, white, persistent
+
+
+def path_type(axes: int) -> type[PlanarPath | SpatialPath]:
+    return PlanarPath if axes == 3 else SpatialPath

@@ -1,99 +1,95 @@
-"""Twist samples that arrive in any order, integrated into a path."""
+"""Segments of motion that arrive in any order, integrated into a path."""
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ...config import MotionConfig
 from ...geometry import SECOND, Array
-from ._paths import PlanarPath, SpatialPath
+from ._paths import Noises, path_type
+from ._segment import Segment
 
-#: The noise sums are differenced, so they are kept small enough to leave the digits that matter.
+#: The noise sums are differenced, so they are kept below this (m, m^2) to leave enough digits.
 _REBASE_ABOVE = 300.0
 
 
-class Sample(NamedTuple):
-    """A twist that is held from its stamp to the next sample of its channel, or to `expiry`."""
+class Totals(NamedTuple):
+    """Running sums along the track."""
 
-    stamp: int
-    channel: int
-    expiry: int
-    twist: Sequence[float]
-    #: Packed covariance of an error that is constant while the sample is held.
-    covariance: Any
-    #: Packed covariance gained a second, or None.
-    density: Any = None
+    #: Seconds of measured motion, and those of them in which the turn rate was measured.
+    driven: float = 0.0
+    turning: float = 0.0
+    #: Metres along the path.
+    length: float = 0.0
+    #: Seconds of standstill, and the turn that the gyro has reported during them.
+    parked: float = 0.0
+    parked_turn: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
-class _Node(NamedTuple):
+class Node(NamedTuple):
     stamp: int
     path: Any
-    held: tuple[Sample, ...]
+    totals: Totals
+    held: tuple[Segment, ...]
 
 
 class Track:
-    """Channel 0 gives the twist; a second channel, if there is one, gives its turn rate."""
-
     def __init__(self, settings: MotionConfig, density: Array) -> None:
         size = len(density)
-        self._kind: type[PlanarPath | SpatialPath] = PlanarPath if size == 3 else SpatialPath
-        self.pack = self._kind.pack
+        self._kind = kind = path_type(size)
         self._linear_size = 2 if size == 3 else 3
-        linear = (np.arange(size) < self._linear_size).astype(float)
-        self._each_linear, self._each_turn = map(self.pack, (np.diag(linear), np.diag(1 - linear)))
-        self._density = self.pack(density)
+        linear = [float(axis < self._linear_size) for axis in range(size)]
+        self._each_linear = kind.pack_diagonal(linear)
+        self._each_turn = kind.pack_diagonal([1 - each for each in linear])
+        self._density = kind.pack(density)
         self._settings = settings
-        self._still = (0.0,) * size
+        self._no_motion = (0.0,) * size
         self._channels = 2 if settings.imu_topic else 1
         self._keys: list[tuple[int, int]] = []
-        self._samples: list[Sample] = []
-        self._nodes: list[_Node] = []  # After each of the first samples; filled on demand.
-        self._kept: dict[int, tuple[_Node | None, _Node | None]] = {}
+        self._segments: list[Segment] = []
+        self._nodes: list[Node] = []  # At each of the first segments; filled on demand.
+        self._kept: dict[int, tuple[Node | None, Node | None]] = {}
         self._settled = 0  # Leading nodes whose predecessors are forgotten.
 
-    def has(self, stamp: int, channel: int) -> bool:
-        index = bisect_left(self._keys, (stamp, channel))
-        return index < len(self._keys) and self._keys[index] == (stamp, channel)
-
-    def put(self, sample: Sample) -> None:
-        """Add a sample, or replace the one with its stamp and channel."""
-        key = sample.stamp, sample.channel
-        index = bisect_left(self._keys, key)
-        end = index + (index < len(self._keys) and self._keys[index] == key)
-        self._keys[index:end], self._samples[index:end] = [key], [sample]
-        if index < self._settled:  # Only the oldest pose sample is ever revised.
-            first = self._nodes[0]
-            self._nodes[0] = first._replace(held=(sample, *first.held[1:]))
+    def put(self, segment: Segment) -> None:
+        """Add a segment, or replace the one with its stamp and channel."""
+        key, keys = (segment.stamp, segment.channel), self._keys
+        index = bisect_left(keys, key)
+        if self._settled and key <= keys[0]:  # The first node holds it, or it is over.
+            held = list(self._nodes[0].held)
+            if held[segment.channel].stamp <= segment.stamp:
+                held[segment.channel] = segment
+                self._nodes[0] = self._nodes[0]._replace(held=tuple(held))
+        else:
+            end = index + (index < len(keys) and keys[index] == key)
+            keys[index:end], self._segments[index:end] = [key], [segment]
         del self._nodes[max(index, self._settled) :]
 
-    def between(self, start: int, end: int) -> tuple[Any, Any]:
-        """Paths at both times, whose noise differs by what is gained between them."""
+    def between(self, start: int, end: int) -> tuple[Node, Node]:
+        """The track at both times, so that its sums differ by what is gained between them."""
         if end < start:
             earlier, later = self.between(end, start)
             return later, earlier
-        if not self._samples:
-            origin = self._kind()
-            return origin, origin.extended(self._still, self._unknown((end - start) / SECOND))
+        if not self._segments:
+            origin = Node(start, self._kind(), Totals(), ())
+            return origin, self._before_any(origin, end)
         (before, after), last = self._around(start), self._around(end)
         if before is None:
-            return self._path_at(start, before, after), self._path_at(end, *last)
-        here = _Node(start, self._extend(before, start), before.held)
+            return self._at(start, before, after), self._at(end, *last)
+        here = self._extend(before, start)
         if after is None or end <= after.stamp:
-            return here.path, self._extend(here, end)
+            return here, self._extend(here, end)
         # A stretch's noise is placed at its middle, so a part's cannot be had by subtraction.
-        path = here.path
         if start > before.stamp:
-            path = path.with_noise_before(self._extend(here, after.stamp), after.path)
-        return path, self._path_at(end, *last)
+            onward = self._extend(here, after.stamp)
+            here = here._replace(path=here.path.with_noise_before(onward.path, after.path))
+        return here, self._at(end, *last)
 
-    def held_at(self, stamp: int) -> list[Sample]:
-        """The unexpired sample of every channel; empty if one has none."""
+    def held_at(self, stamp: int) -> list[Segment]:
+        """The unexpired segment of every channel; empty if one has none."""
         index = bisect_right(self._keys, (stamp, self._channels)) - 1
         held = self._node(index).held if index >= 0 else ()
-        return list(held) if all(stamp < sample.expiry for sample in held) else []
+        return list(held) if all(stamp < segment.expiry for segment in held) else []
 
     def forget(self, horizon: int, keep: set[int]) -> None:
         index = bisect_left(self._keys, (horizon, 0)) - 1
@@ -101,7 +97,7 @@ class Track:
             return
         first = self._node(index)
         self._kept = {stamp: self._around(stamp) for stamp in keep if stamp < first.stamp}
-        del self._keys[:index], self._samples[:index], self._nodes[:index]
+        del self._keys[:index], self._segments[:index], self._nodes[:index]
         self._settled = 1
         if first.path.magnitude() > _REBASE_ABOVE:
 
@@ -111,7 +107,7 @@ class Track:
             self._kept = {key: (rebased(a), rebased(b)) for key, (a, b) in self._kept.items()}
             self._nodes = [rebased(first)]
 
-    def _around(self, stamp: int) -> tuple[_Node | None, _Node | None]:
+    def _around(self, stamp: int) -> tuple[Node | None, Node | None]:
         """The last node at or before a stamp, and the first one after it."""
         index = bisect_right(self._keys, (stamp, self._channels))
         if not index and stamp in self._kept:
@@ -119,62 +115,97 @@ class Track:
         after = self._node(index) if index < len(self._keys) else None
         return self._node(index - 1) if index else None, after
 
-    def _path_at(self, stamp: int, before: _Node | None, after: _Node | None) -> Any:
+    def _at(self, stamp: int, before: Node | None, after: Node | None) -> Node:
         if before is not None:
             return self._extend(before, stamp)
         assert after is not None
-        noises = self._unknown((after.stamp - stamp) / SECOND)
-        return after.path.extended(self._still, [(-weight, noise) for weight, noise in noises])
+        return self._before_any(after, stamp)
 
-    def _node(self, index: int) -> _Node:
+    def _before_any(self, node: Node, stamp: int) -> Node:
+        """Go from a node to a stamp, forwards or backwards, while the motion is unknown."""
+        seconds, settings = (stamp - node.stamp) / SECOND, self._settings
+        square = seconds * abs(seconds)
+        noises = [
+            (seconds, self._density),
+            (square * settings.unknown_speed**2, self._each_linear),
+            (square * settings.unknown_turn_rate**2, self._each_turn),
+        ]
+        return node._replace(stamp=stamp, path=node.path.extended(self._no_motion, noises, []))
+
+    def _node(self, index: int) -> Node:
         nodes = self._nodes
         if index < len(nodes):
             return nodes[index]
-        for sample in self._samples[len(nodes) : index + 1]:
+        for segment in self._segments[len(nodes) : index + 1]:
+            stamp = segment.stamp
             if nodes:
-                path, held = self._extend(nodes[-1], sample.stamp), list(nodes[-1].held)
+                _, path, totals, before = self._extend(nodes[-1], stamp)
+                held = list(before)
             else:
-                path = self._kind()
+                path, totals = self._kind(), Totals()
                 held = [
-                    Sample(sample.stamp, channel, sample.stamp, self._still, None)
+                    Segment(stamp, channel, stamp, self._no_motion)
                     for channel in range(self._channels)
                 ]
-            held[sample.channel] = sample
-            nodes.append(_Node(sample.stamp, path, tuple(held)))
+            held[segment.channel] = segment
+            nodes.append(Node(stamp, path, totals, tuple(held)))
         return nodes[index]
 
-    def _extend(self, node: _Node, end: int) -> Any:
-        start, path = node.stamp, node.path
+    def _extend(self, node: Node, end: int) -> Node:
+        start, path, totals, held = node
         while start < end:
-            stop = end
-            for sample in node.held:
-                if start < sample.expiry < stop:
-                    stop = sample.expiry
-            seconds = (stop - start) / SECOND
-            twist, noises = self._still, [(seconds, self._density)]
-            for sample in node.held:
-                # An error that is held grows with the square of the time since its sample.
-                since, until = (start - sample.stamp) / SECOND, (stop - sample.stamp) / SECOND
-                if start < sample.expiry:
-                    twist = tuple(map(float.__add__, twist, sample.twist))
-                    noises.append((until * until - since * since, sample.covariance))
-                    if sample.density is not None:
-                        noises.append((seconds, sample.density))
-                else:  # On expiry, the time that it was held for comes into doubt as well.
-                    counted = 0.0 if start == sample.expiry else since
-                    noises += self._unknown_after(sample, until * until - counted * counted)
-            path = path.extended([seconds * rate for rate in twist], noises)
+            stop, still = end, True
+            for segment in held:
+                if start < segment.expiry < stop:
+                    stop = segment.expiry
+                still = still and segment.still and start < segment.expiry
+            if still:
+                totals = self._parked(totals, held[-1], (stop - start) / SECOND)
+            else:
+                path, totals = self._driven(path, totals, held, start, stop)
             start = stop
-        return path
+        return Node(end, path, totals, held)
 
-    def _unknown(self, seconds: float) -> list[tuple[float, Any]]:
-        return [
-            (seconds, self._density),
-            ((seconds * self._settings.unknown_speed) ** 2, self._each_linear),
-            ((seconds * self._settings.unknown_turn_rate) ** 2, self._each_turn),
-        ]
+    def _parked(self, totals: Totals, gyro: Segment, seconds: float) -> Totals:
+        rates = gyro.twist[self._linear_size :]
+        turn = [each + seconds * rate for each, rate in zip(totals[4], rates, strict=False)]
+        return Totals(*totals[:3], totals.parked + seconds, tuple(turn))
 
-    def _unknown_after(self, last: Sample, seconds_squared: float) -> list[tuple[float, Any]]:
+    def _driven(
+        self, path: Any, totals: Totals, held: tuple[Segment, ...], start: int, stop: int
+    ) -> tuple[Any, Totals]:
+        seconds = (stop - start) / SECOND
+        move: Any = self._no_motion
+        white: Noises = [(seconds, self._density)]
+        persistent: Noises = []
+        driven = turning = 0.0
+        for segment in held:
+            # An error that is held grows with the square of the time since its sample.
+            since, until = (start - segment.stamp) / SECOND, (stop - segment.stamp) / SECOND
+            square = until * until - since * since
+            if start >= segment.expiry:  # On expiry, the time that it was held is in doubt too.
+                white += self._unknown(
+                    segment, until * until if start == segment.expiry else square
+                )
+                turning = 0.0
+                continue
+            driven = turning = seconds
+            if segment.slope is None:
+                move = [a + seconds * b for a, b in zip(move, segment.twist, strict=True)]
+            else:
+                parts = zip(move, segment.twist, segment.slope, strict=True)
+                move = [a + seconds * b + square * c / 2 for a, b, c in parts]
+            for covariance in segment.covariances:
+                white.append((square, covariance))
+            if segment.density is not None:
+                white.append((seconds, segment.density))
+            if segment.persistent is not None:
+                persistent.append((seconds, segment.persistent))
+        length = totals.length + math.hypot(*move[: self._linear_size])
+        totals = Totals(totals.driven + driven, totals.turning + turning, length, *totals[3:])
+        return path.extended(move, white, persistent), totals
+
+    def _unknown(self, last: Segment, seconds_squared: float) -> Noises:
         noises = []
         if last.channel == 0:
             speed = max(self._settings.unknown_speed, math.hypot(*last.twist[: self._linear_size]))

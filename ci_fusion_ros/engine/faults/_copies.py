@@ -1,0 +1,50 @@
+"""Streams that repeat one another, as one receiver does on two topics. They have one vote."""
+
+from collections import deque
+
+import numpy as np
+
+from .._observation import Observation, Stream, stream_of
+
+#: Observations kept of each stream, and how many irregular ones two streams must share.
+_MEMORY, _FEWEST_SHARED = 8, 3
+#: Values closer than this many standard deviations are the same value. Three of eight independent
+#: scalars come so close to another stream's once in 200,000 times, and vectors never.
+_SAME = 1e-3
+
+
+class Copies:
+    def __init__(self, most_streams: int) -> None:
+        self._recent: dict[Stream, deque[Observation]] = {}
+        self._most_streams = most_streams
+
+    def note(self, observation: Observation) -> None:
+        recent = self._recent.pop(stream := stream_of(observation), None) or deque(maxlen=_MEMORY)
+        recent.append(observation)
+        self._recent[stream] = recent
+        if len(self._recent) > self._most_streams:
+            del self._recent[next(iter(self._recent))]
+
+    def distinct(self, observations: list[Observation]) -> list[Observation]:
+        """Without those that repeat an earlier one's stream."""
+        kept: list[Observation] = []
+        for each in observations:
+            if not any(self._repeats(each, other) for other in kept):
+                kept.append(each)
+        return kept
+
+    def _repeats(self, first: Observation, second: Observation) -> bool:
+        if first.h.tobytes() != second.h.tobytes():
+            return False
+        own, other = self._values(first), self._values(second)
+        if min(len(own), len(other)) < _FEWEST_SHARED + 2:
+            return False
+        tolerance = _SAME * np.sqrt(first.covariance.diagonal())
+        shared = (np.abs(own[:, None] - other) <= tolerance).all(axis=2).any(axis=1)
+        # Distinct sources without noise agree too, at rest or at a steady speed.
+        irregular = (np.abs(np.diff(own, 2, axis=0)) > tolerance).any(axis=1)
+        return np.count_nonzero(shared[2:] & irregular) >= _FEWEST_SHARED
+
+    def _values(self, latest: Observation) -> np.ndarray:
+        recent = self._recent.get(stream_of(latest), ())
+        return np.array([each.mean for each in recent if each.h.shape == latest.h.shape])

@@ -1,0 +1,7 @@
+"""The recursive filter: a gain chosen for accuracy, and a CI bound on the error of that gain.
+
+docs/filter.md has the equations and the proof.
+"""
+
+from ._dependence import InnovationRecord, uses_intersection
+from ._filter import Filter, FilterState, Innovation
