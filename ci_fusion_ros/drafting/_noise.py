@@ -5,7 +5,7 @@ import numpy as np
 from ..config import names
 from ..geometry import Array
 from ._plan import Plan
-from ._scatter import SHORTEST_LAG
+from ._scatter import SHORTEST_LAG, usual_step
 from ._stream import Stream
 from ._tracks import covers
 
@@ -74,7 +74,7 @@ def _differences(stream: Stream, key: str, order: int, span: float) -> tuple[Arr
     if len(times) < 2 or times[-1] <= times[0]:
         return np.empty(0), span
     times = (times - times[0]) * stream.pace
-    step = max(min(span, times[-1] / 4), float(np.median(np.diff(times))), SHORTEST_LAG)
+    step = max(min(span, times[-1] / 4), usual_step(times), SHORTEST_LAG)
     values = np.unwrap(values[:, 0]) if key in names.ORIENTATION else values[:, 0]
     # Each difference starts at a sample, and counts only if the samples around it are dense.
     moments = times + step * np.arange(order + 1)[:, None]

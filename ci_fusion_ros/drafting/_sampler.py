@@ -48,7 +48,7 @@ class Sampler:
         self._count += 1
         if not is_clock:
             self._summarise(message, (step if 0 < step < SECOND else gap) / SECOND)
-        if self._is_due(time / SECOND, self.samples):
+        if self._is_due(time / SECOND, gap / SECOND):
             self._keep(message, gap, step)
 
     def _summarise(self, message: Any, seconds: float) -> None:
@@ -64,11 +64,13 @@ class Sampler:
         if len(self._hashes) > 2 * _MOST_HASHES:
             self._hashes = set(sorted(self._hashes)[:_MOST_HASHES])
 
-    def _is_due(self, time: float, kept: list[Sample]) -> bool:
-        if not (self._stride and kept):
+    def _is_due(self, time: float, gap: float) -> bool:
+        """`gap` is the time since the message before, whether that was kept or not."""
+        if not (self._stride and self.samples):
             return True
         is_dense = (time // _WINDOW) % self._stride == 0
-        return abs(time - kept[-1].time) >= SHORTEST_LAG * (1 if is_dense else self._stride)
+        spacing = SHORTEST_LAG if is_dense else self._stride * max(gap, SHORTEST_LAG)
+        return abs(time - self.samples[-1].time) >= spacing
 
     def _keep(self, message: Any, gap: int, step: int) -> None:
         content = content_of(self.type, message)
@@ -81,7 +83,7 @@ class Sampler:
             self._stride = 2 * self._stride or 1
             samples, self.samples = self.samples, []
             for sample in samples:
-                if self._is_due(sample.time, self.samples):
+                if self._is_due(sample.time, sample.gap):
                     self.samples.append(sample)
 
     def stream(self) -> Stream | None:

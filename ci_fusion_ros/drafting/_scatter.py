@@ -45,7 +45,7 @@ def scatter_of(times: Array, values: Array) -> Scatter | None:
     times, values = times[rows], values[rows]
     levels: list[tuple[Array, Array]] = []
     growths: list[float] = []
-    period, count = float(np.median(np.diff(times))) if len(times) > 1 else 0.0, 1
+    period, count = usual_step(times), 1
     while count <= 2 or count * period <= _LONGEST_LAG:
         residuals, middles = residuals_at(times, values, count, period)
         if len(residuals) < _FEWEST:
@@ -62,6 +62,14 @@ def scatter_of(times: Array, values: Array) -> Scatter | None:
     level = 1 + int(np.argmin(growths)) if growths else 0
     (residuals, rows), growth = levels[level], min(growths, default=np.inf)
     return Scatter(_mean_square(residuals, 99), growth, residuals, rows, period * 2**level)
+
+
+def usual_step(times: Array) -> float:
+    """The time between samples where they are dense."""
+    steps = np.diff(times)
+    if not len(steps := steps[steps > 0]):
+        return 0.0
+    return float(np.median(steps[steps <= 2 * np.percentile(steps, 25)]))
 
 
 def spaced(times: Array, least: float = SHORTEST_LAG) -> Array:

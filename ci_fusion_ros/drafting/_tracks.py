@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from ..config import Config, names
 from ..geometry import Array
 from ._samples import DRIVEN
-from ._scatter import spaced
+from ._scatter import spaced, usual_step
 from ._stream import XY, Stream
 
 #: Sensors of one robot are within this many metres of each other.
@@ -138,7 +138,7 @@ def covers(own: Array, times: Array) -> Array:
     if len(own) < 2:
         return np.isin(times, own)
     after = np.clip(np.searchsorted(own, times), 1, len(own) - 1)
-    longest = max(_LONGEST_STEP, 3 * np.median(np.diff(own)))
+    longest = max(_LONGEST_STEP, 3 * usual_step(own))
     is_bridged = (own[0] <= times) & (times <= own[-1]) & (own[after] - own[after - 1] <= longest)
     return is_bridged | np.isin(times, own)
 
