@@ -13,10 +13,11 @@ from support.world.truth import POSE, STEP, TWIST, fly
 
 #: Seconds after which a flight is scored.
 SETTLED = 40.0
+MEMS = Densities()
 
 
-def raw_imu(truth, random, densities=Densities(), *, rate=200, offset=(0, 0, 0), turn=None):  # noqa: B008
-    """A MEMS unit with biases that wander. `turn` is the Rotation of its mount."""
+def raw_imu(truth, random, densities=MEMS, *, rate=200, offset=(0, 0, 0), turn=None, biases=1):
+    """A unit with biases that wander. `turn` is its mount's Rotation; `biases` scales theirs."""
     times = sensors.sample_times(truth, rate, 0.002)
     rates, later, earlier = (truth.at(times + step, TWIST[3:]) for step in (0, STEP / 2, -STEP / 2))
     force = truth.specific_force(times) + np.cross((later - earlier) / STEP, offset)
@@ -26,7 +27,8 @@ def raw_imu(truth, random, densities=Densities(), *, rate=200, offset=(0, 0, 0),
     def measured(true, bias, noise, walk):
         steps = walk / np.sqrt(rate) * random.standard_normal(true.shape)
         noise = noise * np.sqrt(rate) * random.standard_normal(true.shape)
-        return to_imu.apply(true) + bias * random.standard_normal(3) + steps.cumsum(axis=0) + noise
+        bias = biases * bias * random.standard_normal(3)
+        return to_imu.apply(true) + bias + steps.cumsum(axis=0) + noise
 
     force, rates = measured(force, 0.1, *densities[::2]), measured(rates, 0.02, *densities[1::2])
     values = {'force': force, 'twist': np.column_stack([np.zeros_like(rates), rates])}
@@ -34,11 +36,17 @@ def raw_imu(truth, random, densities=Densities(), *, rate=200, offset=(0, 0, 0),
     return Stream('/imu/data', messages.IMU, times, times, values, variances, 'base_link')
 
 
+def fixes(truth, random, deviation):
+    """At 5 Hz, from an antenna at the body's origin."""
+    stream = sensors.gnss(truth, errors.white(random), deviation)
+    return replace(stream, frame='base_link', mount=None)
+
+
 def textbook(truth, imu, sources, times):
     """The track of an error-state EKF that is told the true pose and velocity at the start."""
     pose, velocity = truth.at([0.0], POSE)[0], truth.at([0.0], TWIST[:3])[0]
     velocity = Rotation.from_euler('xyz', pose[3:]).apply(velocity)
-    return ErrorStateFilter(pose, velocity, Densities()).run(imu, sources, times)
+    return ErrorStateFilter(pose, velocity, MEMS).run(imu, sources, times)
 
 
 def visual_inertial(truth, imu, random, *, rate=10):
@@ -66,12 +74,10 @@ class Flight:
         """The truth, the IMU, and the sources."""
         flight, random = replace(self, **changes), np.random.default_rng(seed)
         truth = fly(flight.seconds, flight.speed, random, flight.legs)
-        imu = raw_imu(truth, random)
-        fixes = replace(sensors.gnss(truth, errors.white(random), flight.deviation), mount=None)
+        imu, gnss = raw_imu(truth, random), fixes(truth, random, flight.deviation)
         for outage in flight.outages:
-            fixes = fixes.without(*outage)
-        sources = [replace(fixes, frame='base_link')]
-        return truth, imu, sources + ([visual_inertial(truth, imu, random)] if self.has_vio else [])
+            gnss = gnss.without(*outage)
+        return truth, imu, [gnss, *([visual_inertial(truth, imu, random)] if self.has_vio else [])]
 
 
 FLIGHTS = {

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....config import ORIENTATION, POSITION, TURN_RATE, VELOCITY, Config, is_world_level
-from ....geometry import SECOND, Array
+from ....geometry import SECOND, Array, so3
 from ..._observation import Observation
 from ..._refusal import Refusal
 from ..._space import Belief, Point, StateSpace
@@ -28,6 +28,7 @@ _UNALIGNED_TILT = 0.1**2
 class Inertial(MotionModel):
     dead_reckons = True
     start_window = WINDOW
+    swings_path = False
 
     def __init__(self, config: Config, space: StateSpace) -> None:
         super().__init__(config, space)
@@ -96,6 +97,22 @@ class Inertial(MotionModel):
             noise[:size, :size],
             None if correlated is None else (scatter @ correlated @ scatter.T)[:size, :size],
         )
+
+    def corrected(self, before: Point, after: Point) -> tuple[Point, Array | None]:
+        """Correct the velocity in the world's axes, where the motion is linear in it.
+
+        In the body's axes, a turn by e would change a speed v by v e^2 / 2 as well.
+        """
+        assert before.rotation is not None and after.rotation is not None
+        columns, offset = self._velocity, self._space.difference(after, before)
+        old = before.rotation @ before.values[columns]
+        swing = so3.skew(old)
+        new = old + before.rotation @ offset[columns] - swing @ offset[self._attitude]
+        values, reset = after.values.copy(), np.eye(len(self._others))
+        values[columns] = after.rotation.T @ new
+        reset[np.ix_(columns, columns)] = after.rotation.T @ before.rotation
+        reset[np.ix_(columns, self._attitude)] = after.rotation.T @ (so3.skew(new) - swing)
+        return after._replace(values=values), reset
 
     def _navigation(self, point: Point) -> Navigation:
         assert point.rotation is not None

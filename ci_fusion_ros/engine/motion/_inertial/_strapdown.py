@@ -28,7 +28,7 @@ ANY_HEADING = 2.0
 _CALM = 0.2
 #: Seconds that a manoeuvre keeps its direction, twice over: the filter has a slower one's error
 #: in its tilt by then.
-_MANOEUVRE = 2.0
+_MANOEUVRE = 0.5
 
 
 class Navigation(NamedTuple):
