@@ -10,6 +10,7 @@ from ..core import FusionError
 from ..geometry import IDENTITY, SECOND
 from ._agreement import agreements
 from ._alignment import Alignment
+from ._faults import faults_of
 from ._figures import Figures, SourceSeries
 from ._recording import Recording
 from ._result import Evaluation
@@ -56,8 +57,9 @@ def evaluate(
         independent=scorer.series('assuming independence', rival) if rival else None,
         sources=sources,
         agreements=agreements(recording.config, in_world),
-        calibration=getattr(last, 'calibration', {}),
+        calibration=last.calibration if last else {},
         health=health,
+        faults=faults_of(health, timeline),
         remarks=[*remarks, *truth_remarks(recording, timeline), *_remarks(recording, ci, sources)],
     )
     return Evaluation(figures, findings_of(figures))

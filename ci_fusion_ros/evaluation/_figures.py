@@ -8,6 +8,7 @@ from ..adapters import InputHealth
 from ..config import Config
 from ..geometry import Array
 from ._agreement import Agreement
+from ._faults import Fault
 from ._scoring import Scoring, Series
 from ._timeline import Timeline
 
@@ -61,6 +62,7 @@ class Figures:
     #: The value and the standard deviation of each calibration parameter, at the end.
     calibration: Mapping[str, tuple[float, float]]
     health: Mapping[str, InputHealth]
+    faults: list[Fault]
     remarks: list[str]
 
     @property

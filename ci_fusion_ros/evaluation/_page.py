@@ -50,7 +50,7 @@ def render(evaluation: Evaluation) -> str:
         _weights(figures, sources),
         _calibration(figures),
         _agreement(figures),
-        _refusals(figures),
+        _faults(figures),
         markup.section('Remarks', '', markup.bullets(remarks)),
     ]
     template = Template(Path(__file__).with_name('page.html').read_text(encoding='utf-8'))
@@ -168,13 +168,14 @@ def _agreement(figures: Figures) -> str:
     return markup.section('Agreement', lead, markup.table(tables.agreement_table(figures)))
 
 
-def _refusals(figures: Figures) -> str:
-    faults = [
-        f'{name or "fusion"}: {count} {verb} (`{cause}`): {health.reasons[cause]}'
-        for name, health in figures.health.items()
-        for verb, causes in (('refused', health.refused), ('warned', health.warnings))
-        for cause, count in causes.most_common()
-    ]
-    lead = '' if faults else 'Nothing was refused.'
+def _faults(figures: Figures) -> str:
+    lines = []
+    for name, kind, cause, count, reason, span in figures.faults:
+        when = ' from {:.1f} to {:.1f} s'.format(*span) if span and count > 1 else ''
+        when = f' at {span[0]:.1f} s' if span and count == 1 else when
+        lines.append(f'{name or "fusion"}: {count} {kind}{when} (`{cause}`): {reason}')
+    lead = (
+        'Each fault is given with its cause and its remedy.' if lines else 'No input had a fault.'
+    )
     counts = markup.table(tables.input_table(figures))
-    return markup.section('Refusals', lead, counts, markup.bullets(faults))
+    return markup.section('Inputs and faults', lead, counts, markup.bullets(lines))

@@ -21,11 +21,16 @@ class RelativeError(NamedTuple):
     orientation_rmse: float | None
 
 
-def relative_error(
-    runs: Iterable[tuple[Array, States, States]], interval: float
-) -> RelativeError | None:
-    """Over all pairs within each run, which is given as its times, estimates and truth."""
-    errors = [_errors(*run, interval) for run in runs]
+class Ends(NamedTuple):
+    """The states at the starts and at the ends of some intervals."""
+
+    first: States
+    last: States
+
+
+def relative_error(batches: Iterable[tuple[Ends, Ends]]) -> RelativeError | None:
+    """Each batch holds the estimates and the truth."""
+    errors = [_errors(*each) for each in batches]
     shifts = np.concatenate([[], *(each[0] for each in errors)])
     angles = np.concatenate([[], *(each[1] for each in errors)])
     if not len(shifts):
@@ -38,28 +43,24 @@ def relative_error(
     )
 
 
-def _errors(times: Array, own: States, true: States, interval: float) -> tuple[Array, Array]:
+def _errors(own: Ends, true: Ends) -> tuple[Array, Array]:
     """The length and the angle of (Q_i^-1 Q_j)^-1 (P_i^-1 P_j), for estimates P and truth Q."""
-    shared = ~np.isnan(own.positions + true.positions)
-    axes = shared.any(axis=0)
-    rows = shared[:, axes].all(axis=1) & axes.any()
-    own, true = own.take(rows), true.take(rows)
-    starts, ends = _pairs(times[rows], interval)
-    own_step, true_step = (
-        np.where(axes, each.positions[ends] - each.positions[starts], 0.0) for each in (own, true)
+    own_step, true_step = (each.last.positions - each.first.positions for each in (own, true))
+    shared = ~np.isnan(own_step + true_step)
+    oriented = np.all([each.is_oriented for each in (*own, *true)], axis=0)
+    # These rotations lay the truth's orientation on the estimate's.
+    first, last = (
+        one.rotations[oriented] @ other.rotations[oriented].transpose(0, 2, 1)
+        for one, other in zip(own, true, strict=True)
     )
-    is_oriented = own.is_oriented & true.is_oriented
-    oriented = is_oriented[starts] & is_oriented[ends]
-    if not oriented.any():
-        return np.linalg.norm(own_step - true_step, axis=1), np.empty(0)
-    # This rotation lays the first poses of a pair on each other.
-    offsets = Rotation.from_matrix(own.rotations @ true.rotations.transpose(0, 2, 1))
-    first, last = offsets[starts[oriented]], offsets[ends[oriented]]
-    true_step[oriented] = first.apply(true_step[oriented])
-    return np.linalg.norm((own_step - true_step)[:, axes], axis=1), (first.inv() * last).magnitude()
+    true_step[oriented] = np.einsum('nij,nj->ni', first, np.nan_to_num(true_step[oriented]))
+    lengths = np.linalg.norm(np.where(shared, own_step - true_step, 0.0), axis=1)
+    turns = first.transpose(0, 2, 1) @ last
+    angles = Rotation.from_matrix(turns).magnitude() if len(turns) else np.empty(0)
+    return lengths[shared.any(axis=1)], angles
 
 
-def _pairs(times: Array, interval: float) -> tuple[Array, Array]:
+def pairs_of(times: Array, interval: float) -> tuple[Array, Array]:
     """Each estimate with the one nearest to an interval later, unless that time is past the end."""
     if len(times) < 2:
         return np.empty(0, int), np.empty(0, int)

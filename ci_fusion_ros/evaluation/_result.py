@@ -7,6 +7,7 @@ from typing import Any
 from ..adapters import InputHealth, table
 from ..geometry import Transform, so3
 from ._agreement import Agreement
+from ._faults import Fault
 from ._figures import Figures, SourceSeries
 from ._metrics import Accuracy, Consistency
 from ._relative_error import RelativeError
@@ -62,6 +63,7 @@ class Evaluation:
                 for name, (value, deviation) in figures.calibration.items()
             },
             'inputs': {name: _input(health) for name, health in figures.health.items() if name},
+            'faults': [_fault(each) for each in figures.faults],
             'remarks': figures.remarks,
         }
         return _strict(document)
@@ -144,6 +146,11 @@ def _input(health: InputHealth) -> dict[str, Any]:
         'warnings': health.warnings,
         'reasons': health.reasons,
     }
+
+
+def _fault(fault: Fault) -> dict[str, Any]:
+    keys = 'input', 'kind', 'cause', 'count', 'reason', 'span'
+    return dict(zip(keys, fault, strict=True))
 
 
 def _strict(value: Any) -> Any:

@@ -22,7 +22,7 @@ def main_table(figures: Figures) -> Rows:
     heading = ['', 'covariance', 'position (m)', 'claimed (m)', 'NEES/dof', 'bounds', 'in 95%']
     rows = [[*heading, 'weight']]
     rows += [[each.name, *_scores(figures, each), _weight(each)] for each in figures.series]
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
 def _scores(figures: Figures, series: Series) -> list[str]:
@@ -65,7 +65,7 @@ def error_table(figures: Figures) -> Rows:
         ]
         if set(cells) != {_NONE}:
             rows.append([each.name, *cells])
-    return _without_empty_columns(rows)
+    return without_empty_columns(rows)
 
 
 def calibration_table(figures: Figures) -> Rows:
@@ -73,7 +73,7 @@ def calibration_table(figures: Figures) -> Rows:
         [name, f'{value:.5g}', f'{deviation:.2g}']
         for name, (value, deviation) in figures.calibration.items()
     ]
-    return _without_empty_columns([['calibration', 'final value', 'sigma'], *rows])
+    return without_empty_columns([['calibration', 'final value', 'sigma'], *rows])
 
 
 def component_table(figures: Figures) -> Rows:
@@ -81,7 +81,7 @@ def component_table(figures: Figures) -> Rows:
     scored = [(each.name, each.accuracy.rmse) for each in figures.series if each.accuracy]
     labels = dict.fromkeys(label for _, rmse in scored for label in rmse if label not in POSE)
     rows = [[label, *(number(rmse.get(label)) for _, rmse in scored)] for label in labels]
-    return _without_empty_columns([['RMSE of', *(name for name, _ in scored)], *rows])
+    return without_empty_columns([['RMSE of', *(name for name, _ in scored)], *rows])
 
 
 def agreement_table(figures: Figures) -> Rows:
@@ -96,7 +96,7 @@ def agreement_table(figures: Figures) -> Rows:
         ]
         for each in figures.agreements
     ]
-    return _without_empty_columns([heading, *rows])
+    return without_empty_columns([heading, *rows])
 
 
 def input_table(figures: Figures) -> Rows:
@@ -107,7 +107,7 @@ def input_table(figures: Figures) -> Rows:
     ]
 
 
-def _without_empty_columns(rows: Rows) -> Rows:
+def without_empty_columns(rows: Rows) -> Rows:
     """No rows at all, if there is only the heading."""
     columns = [each for each in zip(*rows, strict=True) if set(each[1:]) - {_NONE}]
     return [list(row) for row in zip(*columns, strict=True)]

@@ -20,6 +20,8 @@ class Stretch(NamedTuple):
     """A run, and where it begins on the timeline."""
 
     run: Run
+    #: Among all runs, of which some may have no estimates.
+    number: int
     start: int
     offset: float
     #: The first stamp that is scored.
@@ -34,10 +36,10 @@ class Timeline:
         self.stretches: list[Stretch] = []
         self.skip, self.duration = skip, 0.0
         self._comparer = Comparer(self.space)
-        for run in recording.runs:
+        for number, run in enumerate(recording.runs):
             if span := run.span():
                 since = span[0] + round(skip * SECOND)
-                self.stretches.append(Stretch(run, span[0], self.duration, since))
+                self.stretches.append(Stretch(run, number, span[0], self.duration, since))
                 self.duration += (span[1] - span[0]) / SECOND
         self.has_truth = any(len(run.truth) for run in recording.runs)
         self.truth = [each.run.truth.trajectory() for each in self.stretches]

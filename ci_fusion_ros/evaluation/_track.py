@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..config import POSITION
 from ..engine import Observation
 from ..geometry import Array, Transform
 from ._alignment import Alignment, fit_alignment
 from ._logs import EstimateLog
-from ._relative_error import RelativeError, relative_error
+from ._relative_error import Ends, RelativeError, pairs_of, relative_error
 from ._residuals import Comparer, Residual
 from ._trajectory import States, Trajectory
 
-#: Residuals are worked out this many at a time, which bounds the memory for the reference.
+#: Estimates are unpacked this many at a time, which bounds the memory.
 _BATCH = 1024
+#: An alignment is fitted to no more estimates than this. Further ones would hardly move it.
+_MOST_ALIGNED = 20_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Track:
     def by_run(self) -> Iterator[tuple[int, 'Track']]:
         return ((run, self.take(self.runs == run)) for run in np.unique(self.runs).tolist())
 
+    def labels(self) -> set[str]:
+        """All that its estimates observe."""
+        templates = (each for log in self.logs for each in log.templates)
+        return {label for each in templates for label in self.comparer.labels(each)}
+
     def parts(self) -> list['Track']:
         """Split by what is observed: one message may give a pose and a twist."""
         labels = [[self.comparer.labels(each) for each in log.templates] for log in self.logs]
@@ -76,16 +84,25 @@ class Track:
         """With a frame fitted to each run; None if the estimates do not give the robot's place."""
         frames, fitted = list(self.frames), False
         for run, track in self.by_run() if self._is_at_base else ():
-            if frame := fit_alignment(method, track.states(), track._reference(run)):
+            part = track.thinned(_MOST_ALIGNED)
+            if frame := fit_alignment(method, part.states(), part._reference(run)):
                 frames[run], fitted = frame, True
         return replace(self, frames=frames) if fitted else None
 
     def relative_error(self, interval: float) -> RelativeError | None:
-        runs = (
-            (track.times, track.states(), track._reference(run).moved(self.frames[run]))
-            for run, track in self.by_run()
-        )
-        return relative_error(runs, interval) if self._is_at_base else None
+        return relative_error(self._pairs(interval)) if self._is_at_base else None
+
+    def _pairs(self, interval: float) -> Iterator[tuple[Ends, Ends]]:
+        """Batches of the estimates and the reference, at the start and the end of an interval."""
+        for part in self.parts():
+            if set(POSITION).isdisjoint(self.comparer.labels(next(iter(part)))):
+                continue
+            for run, track in part.by_run():
+                pairs = pairs_of(track.times, interval)
+                for start in range(0, len(pairs[0]), _BATCH):
+                    first, last = (track.take(each[start : start + _BATCH]) for each in pairs)
+                    true = (each._reference(run).moved(self.frames[run]) for each in (first, last))
+                    yield Ends(first.states(), last.states()), Ends(*true)
 
     @property
     def _is_at_base(self) -> bool:

@@ -64,7 +64,7 @@ def findings_of(figures: Figures) -> list[Finding]:
         findings = [*_of_agreement(figures)]
     for source in figures.sources:
         findings += [*_of_honesty(figures, source), *_of_weight(figures, source)]
-    findings += [*_of_availability(figures), *_of_refusals(figures)]
+    findings += [*_of_availability(figures), *_of_refusals(figures), *_of_warnings(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
     return [_of_fusion(figures.ci.consistency), *findings]
 
@@ -266,3 +266,10 @@ def _of_refusals(figures: Figures) -> Iterator[Finding]:
         )
         level: Level = 'problem' if count > _NOTICEABLE * health.received else 'note'
         yield Finding(level, 'refused', name, text)
+
+
+def _of_warnings(figures: Figures) -> Iterator[Finding]:
+    for name, kind, cause, count, reason, _ in figures.faults:
+        if kind == 'warned' and cause not in HARMLESS:
+            text = f'{name or "The fusion"} had {count} warning(s) of `{cause}`: {reason}.'
+            yield Finding('note', 'warned', name, text)

@@ -36,7 +36,7 @@ def evaluate(tmp_path):
     return run
 
 
-def test_the_suggested_scale_mends_the_source_and_the_result(bag, evaluate, undrawn, capsys):
+def test_the_suggested_scale_fixes_the_source_and_the_result(bag, evaluate, undrawn, capsys):
     before = evaluate(bag, '--truth', 'truth', scale=0.5)
     scale = before['sources']['boastful']['suggested_covariance_scale']
     assert scale == pytest.approx(9, rel=0.2)
@@ -58,6 +58,18 @@ def test_a_tum_file_scores_as_the_topic_does(bag, evaluate, undrawn, tmp_path):
     from_file = evaluate(bag, '--truth', file, *options)['sources']
     assert from_file['honest']['accuracy']['samples'] == 61
     assert from_file == evaluate(bag, '--truth', '/truth', *options)['sources']
+
+
+@pytest.mark.parametrize('tf', ['/tf', '/robot1/tf'])
+def test_a_chain_of_transforms_scores_as_the_topic_does(evaluate, undrawn, tmp_path, capsys, tf):
+    bag = write_drive(tmp_path / 'bag', runs=2, seconds=3, tf=tf)
+    expected = evaluate(bag, '--truth', '/truth')['sources']['honest']['accuracy']
+    found = evaluate(bag, '--truth', f'{tf}:map:base_link', '--overwrite')['sources']['honest']
+    assert found['accuracy']['samples'] == 60
+    assert found['accuracy']['component_rmse'] == pytest.approx(expected['component_rmse'])
+    for wrong in (tf, f'{tf}:map:base_lnik'):
+        assert evaluate(bag, '--truth', wrong, '--overwrite') is None
+        assert 'has arm:base_link, stand:arm' in capsys.readouterr().err
 
 
 def test_without_truth_the_sources_are_compared(bag, evaluate, tmp_path):
@@ -82,6 +94,9 @@ def test_runs_of_a_restarted_simulator_are_kept_apart(evaluate, undrawn, tmp_pat
         (['--truth', '/imu'], 'holds sensor_msgs/msg/Imu'),
         (['--truth', '/truth'], "in the frame 'world'"),
         (['--skip', '30'], 'skip less'),
+        (['--align', 'rigid'], 'add --truth'),
+        (['--truth', '/truth', '--truth-fields', 'x,z'], "'z' is not in the state"),
+        (['--rpe-interval', '0'], 'seconds above 0'),
     ],
 )
 def test_an_error_is_one_line_and_leaves_nothing(evaluate, tmp_path, capsys, options, complaint):

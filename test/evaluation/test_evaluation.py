@@ -1,5 +1,7 @@
 import json
 import math
+import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from support.evaluations import (
     findings,
     recording_of,
     report_of,
+    stamp,
 )
 
 
@@ -139,6 +142,37 @@ def test_each_run_has_its_own_truth_and_its_own_skipped_start():
 def test_a_skip_must_leave_something(skip):
     with pytest.raises(FusionError, match='skip'):
         report_of(at_rest({'a': noise(1, 3)}), skip=skip)
+
+
+def test_memory_grows_by_little_more_than_the_tracks(monkeypatch):
+    monkeypatch.setattr('ci_fusion_ros.evaluation._track._BATCH', 50)
+
+    def peak(count):
+        tracemalloc.start()
+        report_of(at_rest({'a': noise(1, count)}))
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    # Each step has two estimates (stamp, mean, covariance) and the truth (stamp, x, y).
+    tracks = 8 * (2 * (1 + 2 + 4) + 3)
+    peak(10)  # Fills the caches.
+    assert peak(1200) - peak(600) < 600 * 5 * tracks
+
+
+def test_faults_and_the_final_calibration_are_reported():
+    recording = at_rest({'a': noise(1, 20)})
+    last = replace(recording.runs[0].reports.last, calibration={'wheel_scale': (1.02, 0.003)})
+    recording.add_output('ci', last)
+    health = InputHealth(reasons={'leap': 'it leapt; restart it'})
+    health.warnings['leap'] = 2
+    health.first_fault['leap'], health.last_fault['leap'] = stamp(0.5), stamp(1.5)
+    report = report_of(recording, {'': health})
+    assert report['calibration'] == {'wheel_scale': {'value': 1.02, 'deviation': 0.003}}
+    (fault,) = report['faults']
+    assert (fault['cause'], fault['count'], fault['span']) == ('leap', 2, [0.5, 1.5])
+    assert 'it leapt; restart it' in findings(report)['warned', '']['text']
+    assert report['ci']['accuracy']['claimed_position_rmse'] == pytest.approx(math.sqrt(2))
 
 
 def test_the_keys_of_format_1_are_all_there():

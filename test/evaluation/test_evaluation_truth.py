@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace as Message
 
 import numpy as np
 import pytest
@@ -10,10 +11,13 @@ from support.evaluations import (
     add_estimate,
     add_result,
     estimate_message,
+    findings,
+    header,
     odometry_message,
     pose_message,
     recording_of,
     report_of,
+    vector,
 )
 
 TUM = (
@@ -76,7 +80,7 @@ def test_axes_with_a_placeholder_variance_are_no_truth():
     assert ci_errors(recording) == {'x': 1.0}
 
 
-def test_a_truth_without_orientation_judges_nothing_that_needs_one():
+def test_a_truth_without_orientation_scores_nothing_that_needs_one():
     recording = recording_of('x y yaw')
     recording.add_truth(pose_message(0, rpy=None))
     add_result(recording, 0, [1, 2, 3])
@@ -85,6 +89,63 @@ def test_a_truth_without_orientation_judges_nothing_that_needs_one():
     report = report_of(recording)
     assert report['ci']['accuracy']['nees_per_dof'] == pytest.approx(2.5)
     assert report['sources']['a']['accuracy'] is None
+
+
+@pytest.mark.parametrize('child', ['base_link', 'antenna'])
+def test_an_identity_quaternion_throughout_is_no_orientation(child):
+    recording = recording_of('x y z yaw', **{'transforms.antenna.xyz': [0.01, 0, 0]})
+    for step in range(50):
+        recording.add_truth(odometry_message(step, (0, step, 0), child=child))
+        add_result(recording, step, [0, step, 7, math.pi / 2], 0.01)
+    report = report_of(recording)
+    assert report['ci']['accuracy']['component_rmse'] == {'x': 0, 'y': 0}
+    assert 'problem' not in [each['level'] for each in report['verdict'] if not each['subject']]
+    assert 'positions only' in report['remarks'][0]
+    assert ('0.01 m between' in report['remarks'][1]) == (child == 'antenna')
+
+
+def test_a_height_that_is_no_truth_is_suspected_and_can_be_left_out():
+    def report(**options):
+        recording = recording_of('x y z', **options)
+        for step in range(50):
+            recording.add_truth(pose_message(step, (step, 0, step / 100)))
+            add_result(recording, step, [step, 0.1, 1.5], 0.01)
+        return report_of(recording)
+
+    assert '--truth-fields x,y' in findings(report())['height_offset', '']['text']
+    assert report(fields='xy')['ci']['accuracy']['position_rmse'] == pytest.approx(0.1)
+
+
+def twist_message(frame, covariance=None):
+    twist = Message(linear=vector((0, -3, 0)), angular=vector((0, 0, 0.5)))
+    holder = twist if covariance is None else Message(twist=twist, covariance=covariance)
+    return Message(header=header(0, frame), twist=holder)
+
+
+@pytest.mark.parametrize(
+    ('message', 'truth'),
+    [
+        (Message(header=header(0), point=vector((1, 2, 3))), {'x': 1, 'y': 2}),
+        (
+            Message(
+                header=header(0),
+                child_frame_id='side',
+                transform=Message(
+                    translation=vector((1, 2, 0)), rotation=vector((0, 0, 1, 0), 'xyzw')
+                ),
+            ),
+            {'x': 3, 'y': 2, 'yaw': math.pi / 2},
+        ),
+        (twist_message('base_link'), {'vx': 0, 'vyaw': 0.5}),
+        (twist_message('side', np.zeros(36)), {'vx': 4, 'vyaw': 0.5}),
+    ],
+)
+def test_points_transforms_and_twists_are_truth(message, truth):
+    side = {'transforms.side.xyz': [0, 2, 0], 'transforms.side.rpy': [0, 0, math.pi / 2]}
+    recording = recording_of('x y yaw vx vyaw', **side)
+    recording.add_truth(message)
+    add_result(recording, 0, np.zeros(5))
+    assert ci_errors(recording) == pytest.approx(truth)
 
 
 def test_configured_transforms_bring_the_truth_to_the_robot_and_the_world():
