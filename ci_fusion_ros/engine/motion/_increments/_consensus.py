@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry import SECOND, Array
-from ._pose_history import ACCELERATION
 from ._settings import Settings, lengths, pose_vector
 
 #: Differences between sources fade over these times (s). The short one exposes a sudden fault
@@ -18,8 +17,8 @@ _WARM_UP = 10.0
 #: Differences below this (sigmas squared) do not raise a weight further, or copies of one source
 #: would take it all.
 _CLOSE_ENOUGH = 0.3**2
-#: A chord misses a path with this acceleration by a t^2 / 8; a fifth of that is one sigma.
-_CHORD_SIGMA = pose_vector(*ACCELERATION) / 8 / 5
+#: A chord misses a path by at most a t^2 / 8, which is taken to be five sigmas.
+_CHORD_SIGMA = 1 / 8 / 5
 
 
 class Readings(NamedTuple):
@@ -91,7 +90,7 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     gained = settings.random_walk @ travel + settings.per_second * seconds
     variances = fading**2 * before.variances + gained
     deviations = fading * before.deviations + settings.persistent * travel[0]
-    chords = readings.periods[:, None] ** 2 * _CHORD_SIGMA
+    chords = readings.periods[:, None] ** 2 * pose_vector(*settings.max_changes) * _CHORD_SIGMA
     sigmas = np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations
     spreads = sigmas[:, :, None] + sigmas[:, None]
 

@@ -32,8 +32,8 @@ class _Summary(NamedTuple):
 
 class FusedPath:
     def __init__(self, settings: Settings) -> None:
-        self.histories = [PoseHistory() for _ in settings.names]
-        self.configure(settings)
+        self.histories = [PoseHistory(settings, row) for row in range(len(settings.names))]
+        self.settings = settings
         #: What the first segment follows on; None until there is a pose.
         self._before: Segment | None = None
         self._segments: list[Segment] = []
@@ -44,7 +44,7 @@ class FusedPath:
     def configure(self, settings: Settings) -> None:
         self.settings = settings
         for row, history in enumerate(self.histories):
-            history.configure(settings.timeouts[row], settings.jitter[row])
+            history.configure(settings, row)
 
     def add(self, row: int, stamp: int, pose: Transform) -> int:
         """Take a source's pose, and return the time from which the path has changed."""

@@ -9,12 +9,11 @@ import numpy as np
 
 from ....geometry import SECOND, Array, Transform, so3
 from ..._refusal import Refusal
+from ._settings import Settings
 
-#: No robot is taken to accelerate harder than this: 1 g (m/s^2), and an agile drone's rad/s^2.
-ACCELERATION = (10.0, 30.0)
 #: Before anything is known, the speed (m/s) and the turn rate (rad/s) may be this high.
 _FASTEST_START = (20.0, 5.0)
-#: Steps are judged as if they took at least this long (s), since drivers stamp in bursts.
+#: Steps are checked as if they took at least this long (s), since drivers stamp in bursts.
 _SHORTEST_STEP = 0.1
 #: Jitter may add this many standard deviations of a difference; exceeded in 2 of 100,000 steps.
 _JITTER_SIGMAS = 5.0
@@ -45,17 +44,19 @@ class _Entry(NamedTuple):
 
 
 class PoseHistory:
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings, row: int) -> None:
         self.stamps: list[int] = []
         self._entries: list[_Entry] = []
         #: Nanoseconds by which its last pose came behind the newest of any source.
         self.lag = 0
-        self._timeout = 0
-        self._jitter = (0.0, 0.0)
+        self.configure(settings, row)
 
-    def configure(self, timeout: int, jitter: Array) -> None:
-        self._timeout = timeout
-        self._jitter = tuple(_JITTER_SIGMAS * np.sqrt(2 * jitter.reshape(2, 3).max(axis=1)))
+    def configure(self, settings: Settings, row: int) -> None:
+        self._timeout = settings.timeouts[row]
+        jitter = _JITTER_SIGMAS * np.sqrt(2 * settings.jitter[row].reshape(2, 3).max(axis=1))
+        self._limits = [
+            *zip(settings.max_rates, settings.max_changes, jitter.tolist(), strict=True)
+        ]
 
     def add(self, stamp: int, pose: Transform) -> int:
         """Insert a pose, and return the time from which that changes the motion."""
@@ -90,9 +91,9 @@ class PoseHistory:
     def _is_leap(self, step: tuple[float, float], seconds: float) -> bool:
         """Whether twice the usual pace, full acceleration and jitter together fall short of it."""
         recent = [entry.rates for entry in self._entries[-_RECENT:]]
-        for part, length in enumerate(step):
+        for part, (max_rate, max_change, jitter) in enumerate(self._limits):
             usual = sorted(rates[part] for rates in recent)[len(recent) // 2]
-            if length > (2 * usual + ACCELERATION[part] * seconds) * seconds + self._jitter[part]:
+            if step[part] > min(2 * usual + max_change * seconds, max_rate) * seconds + jitter:
                 return True
         return False
 

@@ -38,6 +38,9 @@ class Settings:
         ]
         gates = [config.gate if each.gate is None else each.gate for each in sources.values()]
         self.gates = np.array([gate or math.inf for gate in gates])
+        #: Of the position and of the orientation: the highest rate, and its change in a second.
+        self.max_rates = motion.max_speed, motion.max_turn_rate
+        self.max_changes = motion.max_acceleration, 2 * motion.max_turn_rate
         self.hold_time = motion.timeout
         self.unknown_twist = pose_vector(motion.unknown_speed, motion.unknown_turn_rate)
         self.per_second = np.zeros(6)
