@@ -58,6 +58,12 @@ class Engine:
         """How often the clock has gone back."""
         return self._clock_resets
 
+    @property
+    def calibration_names(self) -> tuple[str, ...]:
+        """What is estimated beside the state: the keys of `Output.calibration`."""
+        parameters = self._fuser.motion.calibration if self.config.mode == 'recursive' else ()
+        return tuple(each.name for each in parameters if each.variance)
+
     def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
         self._fuser.config = config

@@ -19,6 +19,9 @@ _NOMINAL, _FRESH, _WHITE = range(3)
 #: Beyond the first count, the terms are merged down to the second. With fewer, terms of unlike
 #: shape are merged, and the bound on what nobody observes creeps up.
 _MOST_TERMS, _KEPT_TERMS = 18, 10
+#: The linearisation error is that of at most so many nominal standard deviations of the heading.
+#: With the bound itself it would feed on its own growth, through the wheel scale.
+_CURVATURE_SIGMAS = 2.0
 #: A nominal variance of an angle (rad^2) is cut to this at the start, to keep the gain linear.
 _WIDEST_START = 0.5**2
 
@@ -37,6 +40,8 @@ class FilterState(NamedTuple):
     matrices: Array
     #: The nominal standard deviation of the linearisation error since the last position, in m.
     curvature: float = 0.0
+    #: The bound on the turn that persistent errors have caused since then, in rad.
+    drift: float = 0.0
 
     @property
     def nominal(self) -> Array:
@@ -67,7 +72,9 @@ class Filter:
         self._on_position = np.zeros_like(self._identity)
         self._on_position[fuser.space.position.columns, fuser.space.position.columns] = 1.0
         self._to_position = self._on_position[:, :size].copy()
-        self._is_curved = bool(fuser.motion.linearised_columns and fuser.space.position.columns)
+        self._is_curved = fuser.motion.swings_path and bool(
+            fuser.motion.linearised_columns and fuser.space.position.columns
+        )
 
     def start(self, belief: Belief) -> FilterState:
         """From a belief about the state, or about the state and the calibration."""
@@ -108,15 +115,18 @@ class Filter:
         matrices = before.copy() if jacobian is None else jacobian @ before @ jacobian.T
         matrices[:_WHITE] += step.noise
         terms = [] if step.correlated_noise is None else [step.correlated_noise]
-        curvature = state.curvature
+        curvature, drift = state.curvature, state.drift
         if self._is_curved and (shape := self._curvature_shape(state, step)) is not None:
             nominal, bounded = self._turn_variances(matrices)
             length = math.sqrt(shape.trace())
+            if step.correlated_noise is not None:
+                drift += math.sqrt(abs(self._space.turn_variance(step.correlated_noise)))
+            bounded = min(bounded, (_CURVATURE_SIGMAS * math.sqrt(abs(nominal)) + drift) ** 2)
             curvature += length * math.sqrt(so3.shortening_variance(nominal))
             gained = (curvature**2 - state.curvature**2) / length**2
             matrices[: 1 + self._fuser.assume_independent] += gained * shape
             terms.append(so3.shortening_variance(bounded) * shape)
-        return FilterState(stamp, step.point, self._with_terms(matrices, terms), curvature)
+        return FilterState(stamp, step.point, self._with_terms(matrices, terms), curvature, drift)
 
     def _curvature_shape(self, state: FilterState, step: Step) -> Array | None:
         """The linearisation error's covariance for a `shortening_variance` of 1.
@@ -206,10 +216,16 @@ class Filter:
         """The error becomes (I - K H) e + K v, for any gain K."""
         linear, size = innovation.linear, self._size
         offset, remaining = gain.dot(linear.residual), self._identity - gain.dot(innovation.h)
+        before = prior.point
+        values, rotation, *_ = self._space.shifted(before, offset[:size])
+        calibration = None if before.calibration is None else before.calibration + offset[size:]
+        point = Point(values, rotation, calibration, before.unaligned)
+        point, reset = self._motion.corrected(before, point)
         if linear.about_landmark:
             # Turning about a landmark cannot be observed, wherever the estimate is. Keep it so.
-            reset = self._identity.copy()
+            reset = self._identity.copy() if reset is None else reset
             self._space.add_lever(reset, offset)
+        if reset is not None:
             gain, remaining = reset.dot(gain), reset.dot(remaining)
         matrices = remaining @ prior.matrices @ remaining.T
         noise, share = gain.dot(linear.covariance).dot(gain.T), linear.independent
@@ -217,14 +233,9 @@ class Filter:
         if share:
             matrices[_FRESH] += share * noise
         terms = [] if share == 1 else [(1 - share) * noise if share else noise]
-        before = prior.point
-        values, rotation, *_ = self._space.shifted(before, offset[:size])
-        calibration = None if before.calibration is None else before.calibration + offset[size:]
-        point = Point(values, rotation, calibration, before.unaligned)
-        curvature = prior.curvature
-        if curvature:
-            curvature *= max(abs(remaining.item(at, at)) for at in self._space.position.columns)
-        return FilterState(prior.stamp, point, self._with_terms(matrices, terms), curvature)
+        kept = max([abs(remaining.item(at, at)) for at in self._space.position.columns], default=0)
+        kept, matrices = min(kept, 1.0), self._with_terms(matrices, terms)
+        return FilterState(prior.stamp, point, matrices, kept * prior.curvature, kept * prior.drift)
 
     def calibrate(self, state: FilterState, measurement: CalibrationMeasurement) -> FilterState:
         """Correct the measured entries of the calibration, and leave the state where it is."""

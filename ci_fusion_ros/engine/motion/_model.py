@@ -62,6 +62,8 @@ class MotionModel(ABC):
     moves = True
     #: Measured motion drives it, so that the estimate of a silent source stays up to date.
     dead_reckons = False
+    #: An error of the orientation turns the path that it integrates, and so shortens it.
+    swings_path = True
     #: Nanoseconds that `move` can go back before its Jacobian is too large to compute with.
     reach = math.inf
     #: What recursive mode estimates in `Point.calibration`.
@@ -94,6 +96,10 @@ class MotionModel(ABC):
     def origin(self) -> Start | None:
         """Where the estimate starts if `initial` is unset. It must not change once given."""
         return None
+
+    def corrected(self, before: Point, after: Point) -> tuple[Point, Array | None]:
+        """The point that an update leads to, and the Jacobian (None: I) that resets its error."""
+        return after, None
 
     def start_hints(self, stamp: int) -> list[Observation]:
         """Weak observations that join the sources' only to find the first estimate."""
