@@ -1,9 +1,7 @@
 """Starting the processes that are measured, and reading what they use. Linux only."""
 
 import os
-import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,20 +11,7 @@ from typing import Any
 
 import yaml
 
-CI_FUSION = [sys.executable, '-m', 'ci_fusion_ros.cli']
-
-
-@contextmanager
-def running(command: list[str], **options: Any) -> Iterator[subprocess.Popen]:
-    with subprocess.Popen(command, stdout=sys.stderr, **options) as process:
-        try:
-            yield process
-        finally:
-            process.send_signal(signal.SIGINT)
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
+from ci_fusion_ros.cli._child import CI_FUSION, running
 
 
 @contextmanager

@@ -1,24 +1,22 @@
 """Run a synthetic robot and the real node over DDS, and compare CI with assumed independence."""
 
 import argparse
+import os
 import secrets
-import signal
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ._child import CI_FUSION, running
 from ._run import add_overwrite_option
 
 if TYPE_CHECKING:
     from ..evaluation import LiveComparison
 
 _DEFAULT_FOLDER = Path('demo-report')
+#: Seconds that the node is given to start and to be discovered.
 _PATIENCE = 60.0
-#: The sources are still being discovered for about this many seconds.
+#: Seconds that are not scored, in which the first estimates of the sources come in.
 _SETTLING = 1.0
 
 
@@ -35,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    # Before rclpy is imported, which loads the middleware.
+    if 'zenoh' in os.environ.get('RMW_IMPLEMENTATION', ''):
+        del os.environ['RMW_IMPLEMENTATION']
+        print('Zenoh needs a router, which may lead to a robot, so the demo uses the default DDS.')
+
     from ..bag import staged
     from ..config import load_config
     from ..core import FusionError
@@ -56,39 +59,25 @@ def run(options: argparse.Namespace) -> None:
     print(f'{evaluation}\n\nReport: {out / "report.html"}')
 
 
-def _drive(comparison: 'LiveComparison', config: Path, options: argparse.Namespace) -> bool:
-    """Start the node, then the robot once the node is heard. Return whether both did their part."""
-    from ..node import ListenerNode, isolate_on_loopback, run
+def _drive(comparison: 'LiveComparison', path: Path, options: argparse.Namespace) -> bool:
+    """Run the node in a process of its own, and the robot here. Return whether both lasted."""
+    from ..adapters import ESTIMATE_TOPIC, REPORT_TOPIC
+    from ..config import inputs_of
+    from ..node import DemoNode, isolate_on_loopback, run
+    from ..simulation import SimulatedRobot
 
     isolate_on_loopback()
     ros = ['--ros-args', '-r', f'__ns:=/demo_{secrets.token_hex(4)}', '--log-level', 'fatal']
-    drive = ['simulate', f'--seconds={options.seconds}', f'--seed={options.seed}']
-    deadline, robot = time.monotonic() + options.seconds + _PATIENCE, None
-    with ExitStack() as children:
-        node = children.enter_context(_child('node', *ros, '-p', f'config:="{config}"'))
+    inputs = {each.topic: each.type for each in inputs_of(comparison.recording.config).values()}
+    outputs = {topic: comparison.topics[topic] for topic in (ESTIMATE_TOPIC, REPORT_TOPIC)}
+    schedule = SimulatedRobot(abs(options.seed)).deliveries
+    deadline = time.monotonic() + options.seconds + _PATIENCE
+    with running([*CI_FUSION, 'node', *ros, '-p', f'config:="{path}"']) as node:
 
-        def is_done() -> bool:
-            nonlocal robot
-            if robot is None and comparison.node_is_heard:
-                robot = children.enter_context(_child(*drive, *ros))
-            ended = any(child.poll() is not None for child in (node, robot) if child)
-            return ended or time.monotonic() > deadline
+        def has_failed() -> bool:
+            return node.poll() is not None or time.monotonic() > deadline
 
-        if run(lambda: ListenerNode(comparison.topics, comparison.take, is_done), ros):
+        arguments = schedule, options.seconds, inputs, outputs, comparison.take, has_failed
+        if run(lambda: DemoNode(*arguments), ros):
             raise KeyboardInterrupt
-        return robot is not None and robot.poll() == 0 and node.poll() is None
-
-
-@contextmanager
-def _child(*arguments: str) -> Iterator['subprocess.Popen[bytes]']:
-    command = [sys.executable, '-m', 'ci_fusion_ros.cli', *arguments]
-    child = subprocess.Popen(command, stdout=sys.stderr)
-    try:
-        yield child
-    finally:
-        child.send_signal(signal.SIGINT)
-        try:
-            child.wait(10)
-        except subprocess.TimeoutExpired:
-            child.kill()
-            child.wait()
+        return not has_failed()

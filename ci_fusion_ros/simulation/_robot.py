@@ -23,7 +23,7 @@ _OUTAGE_STEPS = 50
 class _Localizer(NamedTuple):
     topic: str
     type: str
-    #: It speaks at every so many steps, this many seconds late.
+    #: It publishes at every so many steps, this many seconds late.
     every: int
     latency: float
     #: Along the robot's axes; 0 where it does not measure.
