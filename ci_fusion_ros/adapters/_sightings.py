@@ -37,6 +37,8 @@ class Sightings:
         self._landmarks, self._robots, self._independent = landmarks, robots, independent
         self._own: deque[tuple[int, Estimate]] = deque()
         self._frame = ''
+        #: The stamp of the first own estimate.
+        self._first = 0
         self._waiting: list[Any] = []
 
     def add_own(self, message: Any) -> list[Sighted | FusionError]:
@@ -64,6 +66,9 @@ class Sightings:
         estimate = Estimate(np.take(message.mean, rows), covariance, name='the own estimate')
         while self._own and not stamp - _HISTORY <= self._own[0][0] <= self._own[-1][0] < stamp:
             self._own.popleft()
+        if not self._first:
+            self._first = stamp
+            self._waiting = [each for each in self._waiting if stamp_of(each) >= stamp]
         self._own.append((stamp, estimate))
         self._frame = message.header.frame_id
 
@@ -75,6 +80,8 @@ class Sightings:
             if early and self._needs_own(message):
                 self._waiting.append(message)
                 continue
+            if self._needs_own(message) and 0 < self._first - stamp_of(message) < _HISTORY:
+                continue  # The robot did not yet know where it was, as is usual at the start.
             try:
                 results.append(self._convert(message))
             except FusionError as error:
