@@ -50,5 +50,5 @@ def run() -> list[Figure]:
             overhead=True,
             valid=not np.isnan(seconds).any(),
         )
-        for name, percentile, target in (('median', 50, 1.5), ('99th percentile', 99, 2.0))
+        for name, percentile, target in (('median', 50, 1.2), ('99th percentile', 99, 2.0))
     ]
