@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, odometry_axes
+from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, Config, odometry_axes
 from ..engine import Output
 from ..geometry import SECOND, Array, so3
 from ._message_fields import set_stamp
@@ -14,8 +14,27 @@ from ._pipeline import Pipeline
 ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
 REPORT_TYPE, TF_TYPE = 'ci_fusion_ros/msg/FusionReport', 'tf2_msgs/msg/TFMessage'
+FIX_TOPIC, _FIX_TYPE = 'fused/fix', 'sensor_msgs/msg/NavSatFix'
+_STATUS_FIX, _COVARIANCE_TYPE_KNOWN = 0, 3
 _NOT_ESTIMATED = 1e6
 _NOTHING_ESTIMATED = np.diag([_NOT_ESTIMATED] * 6).ravel()
+#: Seconds by which a result may be late, beyond one that is missed, without a look-up failing.
+_TRANSFORM_MARGIN = 0.1
+#: Seconds for results without a period: the `transform_tolerance` that Nav2 gives AMCL.
+_TRANSFORM_LEAD_AT_RATE_0 = 1.0
+
+
+def transform_lead(config: Config) -> float:
+    """Seconds by which the published transform is dated ahead, since tf2 does not extrapolate.
+
+    The correction of odometry holds until the next one. The robot's own pose does not, and would
+    be wrong by the distance driven meanwhile.
+    """
+    if config.transform_time_offset is not None:
+        return config.transform_time_offset
+    if config.world_frame == config.odom_frame:
+        return 0.0
+    return 2 / config.rate + _TRANSFORM_MARGIN if config.rate else _TRANSFORM_LEAD_AT_RATE_0
 
 
 class _Block:
@@ -68,9 +87,12 @@ class OutputMessages:
             self.topics |= {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
         if config.publish_tf:
             self.topics[TF_TOPIC] = TF_TYPE
+        if config.publish_fix:
+            self.topics[FIX_TOPIC] = _FIX_TYPE
         self.topics |= {ESTIMATE_TOPIC: ESTIMATE_TYPE, REPORT_TOPIC: REPORT_TYPE}
         self._fillers = {
             ESTIMATE_TOPIC: self._fill_estimate,
+            FIX_TOPIC: self._fill_fix,
             ODOMETRY_TOPIC: self._fill_odometry,
             POSE_TOPIC: self._fill_pose,
             REPORT_TOPIC: self._fill_report,
@@ -80,6 +102,8 @@ class OutputMessages:
         """Topic and message for each wanted topic. A message is valid until the next output."""
         for topic in self.topics:
             if (output.mean is None and topic != REPORT_TOPIC) or not wanted(topic):
+                continue
+            if topic == FIX_TOPIC and not self._pipeline.datum:
                 continue
             if (message := self._messages.get(topic)) is None:
                 message = self._messages[topic] = self._new(topic)
@@ -102,7 +126,12 @@ class OutputMessages:
             message.pose.covariance[:] = _NOTHING_ESTIMATED
         elif topic == ESTIMATE_TOPIC:
             message.names, message.sender = list(self._config.state), self._sender
-        stamped.header.frame_id = self._config.world_frame
+        elif topic == FIX_TOPIC:
+            message.status.status = _STATUS_FIX
+            message.position_covariance_type = _COVARIANCE_TYPE_KNOWN
+        config = self._config
+        # A fix is labelled with the frame whose position it gives.
+        stamped.header.frame_id = config.base_frame if topic == FIX_TOPIC else config.world_frame
         return message
 
     def _fill_estimate(self, message: Any, output: Output) -> None:
@@ -131,6 +160,19 @@ class OutputMessages:
             covariance = covariance + np.diag(_NOT_ESTIMATED * (covariance.diagonal() == 0))
             _fill_twist(message.twist, self._motion_twist, mean, covariance)
 
+    def _fill_fix(self, message: Any, output: Output) -> None:
+        assert output.mean is not None and output.covariance is not None
+        position, pose_covariance = self._pose.values(output.mean)[:3], _NOTHING_ESTIMATED.copy()
+        place = self._pipeline.plane.to_geodetic(position)
+        message.latitude, message.longitude, message.altitude = map(float, place)
+        self._pose.fill_covariance(pose_covariance, output.covariance)
+        covariance = pose_covariance.reshape(6, 6)[:3, :3]
+        # Far from the datum, an unknown height must not leak into east and north.
+        size = 3 if 'z' in self._config.state else 2
+        axes = self._pipeline.enu_axes(position)[:size, :size]
+        covariance[:size, :size] = axes @ covariance[:size, :size] @ axes.T
+        message.position_covariance[:] = covariance.ravel()
+
     def _fill_report(self, message: Any, output: Output) -> None:
         reports = self._source_reports
         while len(reports) < len(output.sources):
@@ -146,7 +188,7 @@ class OutputMessages:
         if (found := self._pipeline.transform(output)) is None:
             return False
         message.child_frame_id, (translation, rotation) = found
-        offset = round(self._config.transform_time_offset * SECOND)
+        offset = round(transform_lead(self._config) * SECOND)
         set_stamp(message.header.stamp, max(output.stamp + offset, 0))
         shift, turn = message.transform.translation, message.transform.rotation
         shift.x, shift.y, shift.z = translation.tolist()

@@ -72,12 +72,19 @@ class Config:
     publish_tf: bool = declare(read.flag, False,
         'Publishes world_frame -> odom_frame; or world_frame -> base_frame if world_frame is '
         'odom_frame.')
-    transform_time_offset: float = declare(read.number(-60.0, 60.0), 0.0,
-        'Seconds added to the stamp of that transform.')
+    transform_time_offset: float | None = declare(read.number(-60.0, 60.0), None,
+        'Seconds added to the stamp of that transform. Unset: world_frame -> odom_frame is dated '
+        'ahead by two periods and 0.1 s (1 s at rate 0), so that a look-up at the present time '
+        'succeeds; world_frame -> base_frame keeps its stamp.')
     transform_timeout: float = declare(read.number(0.0, 60.0), 0.2,
         'Seconds that a message waits for its transform.')
     publish_motion_twist: bool = declare(read.flag, False,
         "Copies the odometry model's twist into fused/odometry, for controllers that read it.")
+    publish_fix: bool = declare(read.flag, False,
+        'Publishes the fused position as a NavSatFix on fused/fix, once there is a datum.')
+    navsat_services: bool = declare(read.flag, False,
+        "Serves robot_localization's fromLL and toLL with the datum, as Nav2's GPS waypoint "
+        'follower needs. That package must be installed.')
     sender: str = declare(read.text, '',
         "This node's name in fused/estimate. Unset: its full ROS name.")
     autostart: bool = declare(read.flag, True,

@@ -1,22 +1,76 @@
-"""A single-threaded executor for one node, with a short way from a message to its callback.
+"""A lean single-threaded executor, and the only file that uses rclpy's private attributes.
 
-rclpy's own rebuilds its wait set in Python for every message, which for a lifecycle node costs
-more than the fusion. Its experimental events executor is quick, but crashes: with a SystemError
-in `spin_once`, and when subscriptions are destroyed (ros2/rclpy#1644).
+rclpy's own executor rebuilds its wait set in Python for every message, which for a lifecycle node
+costs more than the fusion, and it has no way to take messages without waking for each. Its
+experimental events executor is quick, but crashes: with a SystemError in `spin_once`, and when
+subscriptions are destroyed (ros2/rclpy#1644).
+
+Where the private handles are missing or have changed, all work goes to rclpy's executor.
 """
 
 import time
+from collections.abc import Callable, Collection
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.impl import implementation_singleton
+from rclpy.logging import get_logger
 
+_binding: Any = getattr(implementation_singleton, 'rclpy_implementation', None)
+RCLError: type[Exception] = getattr(_binding, 'RCLError', RuntimeError)
+
+#: A message, and the middleware's information about it.
+Taken = tuple[Any, dict[str, Any]]
+
+#: What a call raises once its name, its arguments or its result have changed.
+_CHANGED = (AttributeError, TypeError, ValueError)
 #: Seconds between the turns that rclpy's executor gets for QoS events and anything else.
 _OTHERS_EVERY = 1.0
 
+_handles_work = True
+
+
+def _fall_back(error: Exception) -> None:
+    global _handles_work
+    _handles_work = False
+    get_logger('ci_fusion_ros').warning(
+        f"this rclpy has other internals than expected ({error}); falling back to rclpy's "
+        'executor, which gives the same results for more processor time'
+    )
+
+
+def parameter_overrides(node: Any) -> dict[str, Any]:
+    """rclpy has no public way to list them, short of declaring them without descriptors."""
+    return dict(node._parameter_overrides)
+
+
+def can_take(node: Any, kind: type) -> bool:
+    """Whether `take_waiting` works, tried on an idle subscription to that message class."""
+    probe = node.create_subscription(kind, '~/_probe', lambda message: None, 1)
+    take_waiting(probe, 1)
+    node.destroy_subscription(probe)
+    return _handles_work
+
+
+def take_waiting(subscription: Any, most: int) -> list[Taken]:
+    """Take messages without their callback. After a fall-back they are left to the callback."""
+    waiting: list[Taken] = []
+    if _handles_work:
+        try:
+            take, kind = subscription.handle.take_message, subscription.msg_type
+            while len(waiting) < most and (taken := take(kind, subscription.raw)) is not None:
+                message, info = taken
+                waiting.append((message, info))
+        except _CHANGED as error:
+            _fall_back(error)
+    return waiting
+
 
 class Executor:
-    """Messages and timers are served here, and all else by rclpy's executor."""
+    """Messages and timers are served here, and all else by rclpy's executor.
+
+    It does not wake for the subscriptions in the node's `polled`, if the node has that attribute.
+    """
 
     def __init__(self, node: Any) -> None:
         self._node = node
@@ -28,9 +82,33 @@ class Executor:
 
     def spin_once(self, timeout: float) -> None:
         """Serve each ready entity once, so that no topic can starve another."""
+        if not _handles_work:
+            self._others.spin_once(timeout_sec=timeout)
+            return
+        try:
+            subscriptions, timers, has_request = self._wait(timeout)
+        except _CHANGED as error:
+            _fall_back(error)
+            return
+        for subscription, arguments in subscriptions:
+            for taken in take_waiting(subscription, 1):
+                subscription.callback(*taken[:arguments])
+        for callback in timers:
+            callback()
+        # Last, because a lifecycle request may destroy the entities above.
+        if has_request or time.monotonic() > self._others_due:
+            self._others_due = time.monotonic() + _OTHERS_EVERY
+            self._others.spin_once(timeout_sec=0)
+
+    def _wait(self, timeout: float) -> tuple[list[tuple[Any, int]], list[Callable[[], None]], bool]:
+        """The subscriptions and timers that are ready, and whether a service is."""
         node = self._node
-        subscriptions, timers, services = [*node.subscriptions], [*node.timers], [*node.services]
-        wait_set = self._sized(len(subscriptions), len(timers), len(services))
+        polled: Collection[Any] = getattr(node, 'polled', ())
+        subscriptions = [each for each in node.subscriptions if each not in polled]
+        timers, services = [*node.timers], [*node.services]
+        if self._sizes != (sizes := (len(subscriptions), 0, len(timers), 0, len(services), 0)):
+            self._wait_set, self._sizes = _binding.WaitSet(*sizes, node.context.handle), sizes
+        wait_set = self._wait_set
         wait_set.clear_entities()
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
@@ -40,31 +118,23 @@ class Executor:
             wait_set.add_service(service.handle)
         wait_set.wait(round(timeout * 1e9))
 
-        ready = wait_set.get_ready_entities('subscription')
-        for subscription in subscriptions:
-            if subscription.handle.pointer in ready:
-                _take(subscription)
+        ready, due = wait_set.get_ready_entities('subscription'), []
         for timer in timers:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
-                timer.callback()
-        # Last, because a lifecycle request may destroy the entities above.
-        if wait_set.get_ready_entities('service') or time.monotonic() > self._others_due:
-            self._others_due = time.monotonic() + _OTHERS_EVERY
-            self._others.spin_once(timeout_sec=0)
-
-    def _sized(self, subscriptions: int, timers: int, services: int) -> Any:
-        if self._sizes != (sizes := (subscriptions, 0, timers, 0, services, 0)):
-            self._wait_set = rclpy_implementation.WaitSet(*sizes, self._node.context.handle)
-            self._sizes = sizes
-        return self._wait_set
+                due.append(timer.callback)
+        return (
+            [(each, _arguments_of(each)) for each in subscriptions if each.handle.pointer in ready],
+            due,
+            bool(wait_set.get_ready_entities('service')),
+        )
 
     def shutdown(self) -> None:
         self._wait_set = None
         self._others.shutdown()
 
 
-def _take(subscription: Any) -> None:
-    if (taken := subscription.handle.take_message(subscription.msg_type, False)) is not None:
-        kind = getattr(subscription, '_callback_type', None)  # Humble has only the one.
-        subscription.callback(*taken[: 2 if kind and kind.name == 'WithMessageInfo' else 1])
+def _arguments_of(subscription: Any) -> int:
+    if not hasattr(subscription, 'CallbackType'):  # Humble's callbacks get the message alone.
+        return 1
+    return 2 if subscription._callback_type is subscription.CallbackType.WithMessageInfo else 1

@@ -1,5 +1,6 @@
 """The fusion node: its lifecycle, parameters and services."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -8,6 +9,7 @@ from std_srvs.srv import Trigger
 from ..adapters import TF_TYPE
 from ..config import Config, ConfigError
 from ._interfaces import message_class
+from ._navsat_services import NAVSAT_SERVICES
 from ._parameters import Parameters
 from ._session import Session
 
@@ -32,13 +34,18 @@ class FusionNode(LifecycleNode):
             self.trigger_configure()
             self.trigger_activate()
 
+    @property
+    def polled(self) -> Iterable[Any]:
+        """The subscriptions that the node's timer drains, so that an executor need not."""
+        return () if self._session is None else self._session.intake.polled
+
     def on_configure(self, state: Any) -> Any:
         self._session = self._session or Session(self, self._settings.config)
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
         assert self._session is not None
-        self._session.active = True
+        self._session.set_active(True)
         config = self._settings.config
         self.get_logger().info(
             f'fusing {", ".join(config.sources) or "no source"} into {" ".join(config.state[:15])} '
@@ -48,7 +55,7 @@ class FusionNode(LifecycleNode):
 
     def on_deactivate(self, state: Any) -> Any:
         assert self._session is not None
-        self._session.active = False
+        self._session.set_active(False)
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: Any) -> Any:
@@ -74,9 +81,13 @@ class FusionNode(LifecycleNode):
 
 def _check_types_are_built(config: Config) -> None:
     needed = {f'sources.{name}.type': source.type for name, source in config.sources.items()}
+    if config.motion.topic:
+        needed['motion.type'] = config.motion.type
+    if config.navsat_services:
+        needed['navsat_services'] = NAVSAT_SERVICES['fromLL']
     if config.publish_tf:
         needed['publish_tf'] = TF_TYPE
     for key, type_name in needed.items():
         if message_class(type_name) is None:
             package = type_name.partition('/')[0]
-            raise ConfigError(f'needs {type_name}; build {package} with colcon and source it', key)
+            raise ConfigError(f'needs {type_name}; install or build {package}, and source it', key)

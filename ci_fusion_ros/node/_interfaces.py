@@ -1,4 +1,4 @@
-"""Message classes by name."""
+"""Message and service classes by name."""
 
 import importlib
 from array import array
@@ -16,9 +16,9 @@ from ..geometry import Array
 @cache
 def message_class(type_name: str) -> Any:
     """None if it is not built: after `pip install` ours are not, and tf2_msgs may not be."""
-    package, _, name = type_name.split('/')
+    package, kind, name = type_name.split('/')
     try:
-        return getattr(importlib.import_module(f'{package}.msg'), name)
+        return getattr(importlib.import_module(f'{package}.{kind}'), name)
     except (ImportError, AttributeError):
         return None
 

@@ -8,6 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
 from ..config import Config, ConfigError, build_config, read_parameters, walk
+from ._executor import parameter_overrides
 
 _CONFIG_DOC = "Path of a parameter file, read at start by the package's own, forgiving, reader."
 
@@ -17,8 +18,7 @@ class Parameters:
 
     def __init__(self, node: Any, on_change: Callable[[Config], None]) -> None:
         self._on_change = on_change
-        # rclpy has no public way to list overrides short of declaring them without descriptors.
-        given = {name: _plain(each) for name, each in node._parameter_overrides.items()}
+        given = {name: _plain(each) for name, each in parameter_overrides(node).items()}
         given = {name: value for name, value in given.items() if value is not None}
         path, name = str(given.pop('config', '')), node.get_fully_qualified_name()
         if path:

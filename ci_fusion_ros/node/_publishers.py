@@ -5,6 +5,7 @@ from typing import Any
 from ..adapters import (
     MARKERS_TOPIC,
     MARKERS_TYPE,
+    TF_TYPE,
     OutputMessages,
     Pipeline,
     Verdict,
@@ -12,14 +13,15 @@ from ..adapters import (
 )
 from ..engine import Output
 from ._interfaces import blank, message_class, sequence
+from ._transform_watch import TransformWatch
 
 _DIAGNOSTICS_TOPIC = '/diagnostics'
 _DEPTH = 100
 
 
 class Publishers:
-    def __init__(self, node: Any, pipeline: Pipeline, sender: str) -> None:
-        self._node, self._pipeline = node, pipeline
+    def __init__(self, node: Any, pipeline: Pipeline, sender: str, watch: TransformWatch) -> None:
+        self._node, self._pipeline, self._watch = node, pipeline, watch
         self._messages = OutputMessages(pipeline, sender, blank, sequence)
         types = self._messages.topics | {
             MARKERS_TOPIC: MARKERS_TYPE,
@@ -38,6 +40,8 @@ class Publishers:
     def publish(self, output: Output) -> None:
         for topic, message in self._messages.of(output, self._is_wanted):
             self._publishers[topic].publish(message)
+            if self._messages.topics[topic] == TF_TYPE:
+                self._watch.note_sent(message)
 
     def publish_markers(self, output: Output) -> None:
         if self._is_wanted(MARKERS_TOPIC):

@@ -1,145 +1,156 @@
 """All that the node owns between `configure` and `cleanup`."""
 
 import secrets
-import time
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
 
-from ..adapters import ERROR, HARMLESS, TF_TYPE, WARN, Pipeline, Verdict, diagnose
+from ..adapters import TF_TYPE, Pipeline
 from ..config import POSE_TYPE, Config
-from ..engine import REMEDIES, Output, Refusal
+from ..engine import Output, Refusal
+from ..geometry import SECOND
+from ._bond import BOND_TYPE, Bond
+from ._intake import Intake
 from ._interfaces import message_class
+from ._monitor import Monitor
+from ._navsat_services import NavSatServices
 from ._publishers import Publishers
-from ._subscription import InputSubscription, profile
+from ._subscription import Topic
+from ._transform_watch import TransformWatch
 
 #: After a stall, only this many of the outputs that fell due are still published.
 _CATCH_UP = 5
+#: Markers, heartbeats and the log; the diagnostics go out once a second.
 _CHORES_A_SECOND = 5
-#: Seconds that discovery is given before silence is logged.
-_GRACE = 3
+#: Messages that may wait on /tf and /tf_static, as in tf2's listener.
+_TF_QUEUE = 100
 
 
 class Session:
     def __init__(self, node: Any, config: Config) -> None:
-        self._node, self._clock, self._log = node, node.get_clock(), node.get_logger()
+        self._node, self._log = node, node.get_logger()
         # The suffix keeps two nodes of one name from taking each other for an echo.
         sender = config.sender or f'{node.get_fully_qualified_name()}#{secrets.token_hex(4)}'
         self.pipeline = Pipeline(config, sender=sender)
-        self.active = False
+        self._active = False
         self._last: Output | None = None
+        #: The last message of each latched input that came while the node was inactive.
+        self._held: dict[str, Any] = {}
         self._chores_done = 0
-        self._logged: dict[str, tuple[int, str]] = {}
-        self._publishers = Publishers(node, self.pipeline, sender)
-        self._subscriptions = [
-            node.create_subscription(
-                message_class(POSE_TYPE), 'initialpose', self._start, profile('auto', 1)
-            )
-        ]
-        if (transforms := message_class(TF_TYPE)) is None:
-            self._log.warning('tf2_msgs is missing, so only the configured transforms are known')
-        else:
-            for topic, qos in (('/tf_static', 'latched'), ('/tf', 'auto')):
-                callback = partial(self._transforms, qos == 'latched')
-                self._subscriptions.append(
-                    node.create_subscription(transforms, topic, callback, profile(qos, 100))
-                )
-        self._inputs = [
-            InputSubscription(
-                node, settings, partial(self._receive, name), partial(self._lose, name)
-            )
-            for name, settings in self.pipeline.inputs.items()
-        ]
+        self._watch = TransformWatch(config)
+        self._publishers = Publishers(node, self.pipeline, sender, self._watch)
+        period = round(SECOND / config.rate) if config.rate else 0
+        #: These inputs share the subscription of the transform tree, which must be fed first.
+        self._on_tf = [name for name, each in self.pipeline.inputs.items() if each.topic == '/tf']
+        inputs = dict(self._input_topics())
+        self.intake = Intake(node, [*self._other_topics(), *inputs.values()], period, self._advance)
+        subscriptions = {each.topic: each for each in self.intake.subscriptions}
+        self._inputs = {name: subscriptions[topic] for name, topic in inputs.items()}
+        self._monitor = Monitor(node, self.pipeline, self._inputs, self._watch)
+        is_managed = not config.autostart and message_class(BOND_TYPE) is not None
+        self._bond = Bond(node, 1 / _CHORES_A_SECOND) if is_managed else None
+        self._services = NavSatServices(node, self.pipeline) if config.navsat_services else None
         # Diagnostics must go on while a simulated clock is paused or absent.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._chores = node.create_timer(1 / _CHORES_A_SECOND, self._do_chores, clock=steady)
-        self._ticks = node.create_timer(1 / config.rate, self._tick) if config.rate else None
+        self._ticks = node.create_timer(min(period / SECOND, 0.01), self._tick) if period else None
 
-    def _now(self) -> int:
-        # rclpy's wall time is the same, but takes ten times as long to read.
-        return self._clock.now().nanoseconds if self._clock.ros_time_is_active else time.time_ns()
+    def _other_topics(self) -> Iterator[Topic]:
+        for name in ('initialpose', 'set_pose'):
+            yield Topic(name, POSE_TYPE, 'auto', 1, self._start)
+        if message_class(TF_TYPE) is None:
+            self._log.warning('tf2_msgs is missing, so only the configured transforms are known')
+            return
+        for name, qos in (('/tf_static', 'latched'), ('/tf', 'auto')):
+            yield Topic(name, TF_TYPE, qos, _TF_QUEUE, partial(self._transforms, qos == 'latched'))
 
-    def _advance(self) -> None:
-        self._emit(self.pipeline.advance(self._now(), most=_CATCH_UP))
+    def _input_topics(self) -> Iterator[tuple[str, Topic]]:
+        for name, each in self.pipeline.inputs.items():
+            if name in self._on_tf:
+                continue
+            handlers = partial(self._receive, name), partial(self._lose, name)
+            on_receipt = each.stamp == 'receipt'
+            yield (
+                name,
+                Topic(each.topic, each.type, each.qos, each.queue_size, *handlers, on_receipt),
+            )
+
+    def set_active(self, active: bool) -> None:
+        self.intake.collect()
+        self._active = active
+        if self._bond is not None:
+            self._bond.beat(active)
+        while active and self._held:
+            self._receive(*self._held.popitem(), None, True)
+
+    def _advance(self, now: int) -> None:
+        if outputs := self.pipeline.advance(now, most=_CATCH_UP):
+            self._emit(outputs)
 
     def _emit(self, outputs: list[Output]) -> None:
-        if self.active:
+        if self._active:
             for output in outputs:
                 self._publishers.publish(output)
                 self._last = output
 
     def _tick(self) -> None:
-        """Outputs are due at multiples of the period, so the timer is aimed at the next one."""
-        self._advance()
+        self.intake.collect()
         assert self._ticks is not None
-        period = round(1e9 / self.pipeline.engine.config.rate)
-        self._ticks.timer_period_ns = period - self._now() % period
+        self._ticks.timer_period_ns = self.intake.until_next()
         self._ticks.reset()
 
-    def _receive(self, name: str, message: Any, latched: bool = False) -> None:
-        self._advance()
-        if self.active:
-            self._emit(self.pipeline.receive(name, message, latched=latched))
-        else:
-            self.pipeline.skip(name, Refusal('inactive', 'the node is not active'))
+    def _receive(self, name: str, message: Any, received: int | None, latched: bool) -> None:
+        if not latched and not self.pipeline.engine.now:
+            self.pipeline.skip(name, Refusal('no_clock', 'the clock has not started'))
+        elif not self._active:
+            if not latched or name in self._held:
+                self.pipeline.skip(name, Refusal('inactive', 'the node is not active'))
+            if latched:
+                self._held[name] = message
+        elif outputs := self.pipeline.receive(name, message, latched=latched, received=received):
+            self._emit(outputs)
 
     def _lose(self, name: str, count: int) -> None:
         detail = 'messages were shed from a full queue, or lost on the way'
         self.pipeline.skip(name, Refusal('shed', detail), count)
 
-    def _transforms(self, static: bool, message: Any) -> None:
-        self._advance()
-        self._emit(self.pipeline.receive_transforms(message, static=static))
+    def _transforms(self, static: bool, message: Any, received: int | None, _: bool) -> None:
+        if message is None:
+            return
+        if self.pipeline.engine.config.publish_tf:
+            self._watch.inspect(message, static=static)
+        self._emit(self.pipeline.receive_transforms(message, static=static, received=received))
+        if self._active and not static:
+            for name in self._on_tf:
+                self._receive(name, message, received, False)
 
-    def _start(self, message: Any) -> None:
-        self._advance()
-        self._log.info('received a start pose')
-        self.pipeline.start_from(message)
+    def _start(self, message: Any, *_: Any) -> None:
+        if self.pipeline.start_from(message):
+            self._log.info('received a start pose')
 
     def reset(self) -> None:
-        self._advance()
+        self.intake.collect()
         self.pipeline.reset()
         self._last = None
 
     def _do_chores(self) -> None:
-        self._advance()
-        for subscription in self._inputs:
-            subscription.tend()
-        for name, fault in self.pipeline.take_notices():
-            if fault.cause in HARMLESS:
-                self._log.info(f'{name or "fusion"}: {fault.detail}')
-            else:
-                self._log.warning(f'{name or "fusion"}: {fault.cause}: {fault}')
-        if self.active and self._last is not None:
+        self.intake.collect()
+        for subscription in self._inputs.values():
+            subscription.fetch_latched()
+        if self._bond is not None:
+            self._bond.beat(self._active)
+        self._monitor.log_faults()
+        if self._active and self._last is not None:
             self._publishers.publish_markers(self._last)
         self._chores_done += 1
         if self._chores_done % _CHORES_A_SECOND == 0:
-            if self.active:
-                verdicts = diagnose(self.pipeline, self._last)
-            else:
-                verdicts = [Verdict('fusion', WARN, 'inactive; activate the node', {})]
-            self._publishers.publish_diagnostics(verdicts)
-            if self._chores_done >= _GRACE * _CHORES_A_SECOND:
-                self._log_changes(verdicts)
-
-    def _log_changes(self, verdicts: list[Verdict]) -> None:
-        for name, level, message, _ in verdicts:
-            topic = message.partition(':')[0]
-            is_new = self._logged.get(name) != (level, topic)
-            self._logged[name] = level, topic
-            if not is_new or topic in REMEDIES:  # Each cause is logged when it first occurs.
-                continue
-            if level == ERROR:
-                self._log.error(f'{name}: {message}')
-            elif level == WARN:
-                self._log.warning(f'{name}: {message}')
+            self._publishers.publish_diagnostics(self._monitor.check(self._last, self._active))
 
     def close(self) -> None:
         for timer in filter(None, (self._chores, self._ticks)):
             self._node.destroy_timer(timer)
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
-        for each in self._inputs:
-            each.close()
-        self._publishers.close()
+        for part in (self._bond, self._services, self.intake, self._publishers):
+            if part is not None:
+                part.close()

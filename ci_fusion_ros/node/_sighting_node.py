@@ -11,6 +11,7 @@ from ..adapters import ESTIMATE_TOPIC, Sighted, Sightings, set_stamp
 from ..config import ESTIMATE_TYPE, PLANAR_POSE, ConfigError, suggestion
 from ..config import readers as _values
 from ..core import FusionError
+from ._executor import parameter_overrides
 from ._interfaces import blank, message_class, require_own_messages, sequence
 from ._subscription import profile
 
@@ -33,7 +34,7 @@ class SightingNode(Node):
         robots = self._read('robots', '', _ROBOTS_DOC, _values.names)
         independent = self._read('independent', False, _INDEPENDENT_DOC, _values.flag)
         landmarks = {}
-        for key in self._parameter_overrides:
+        for key in parameter_overrides(self):
             if key.startswith('landmarks.'):
                 landmarks[key.partition('.')[2]] = self._read(key, '', _LANDMARK_DOC, _landmark)
             elif not self.has_parameter(key) and not key.startswith('qos_overrides'):

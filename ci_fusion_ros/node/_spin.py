@@ -9,11 +9,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from ..config import ConfigError
-from ._executor import Executor
+from ._executor import Executor, RCLError
 
 _POLL_SECONDS = 0.25
 
@@ -57,7 +56,7 @@ def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> bool:
         while not stops and not getattr(node, 'finished', False):
             try:
                 executor.spin_once(_POLL_SECONDS)
-            except (rclpy_implementation.RCLError, UnicodeDecodeError) as error:
+            except (RCLError, UnicodeDecodeError) as error:
                 # rclpy raises these for a lifecycle transition that is not open, and for a
                 # message with a string that is not UTF-8. Neither may end the node.
                 node.get_logger().error(str(error), throttle_duration_sec=5.0)

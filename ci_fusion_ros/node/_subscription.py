@@ -1,14 +1,16 @@
-"""One input's subscription: matching its publishers, and counting what never arrives."""
+"""One topic's subscription: matching its publishers, queueing, and counting what is lost."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from ..config import MotionConfig, SourceConfig
+from ._decoding import decoder
+from ._executor import Taken, take_waiting
 from ._interfaces import message_class
 
+#: Publishers whose numbering is remembered, which bounds the memory if they keep restarting.
 _MOST_PUBLISHERS = 1000
 
 
@@ -24,63 +26,114 @@ def profile(qos: str, depth: int) -> Any:
     )
 
 
-class InputSubscription:
-    def __init__(
-        self,
-        node: Any,
-        settings: SourceConfig | MotionConfig,
-        on_message: Callable[..., None],
-        on_loss: Callable[[int], None],
-    ) -> None:
-        self._node, self._settings = node, settings
-        self._on_message, self._on_loss = on_message, on_loss
+class Topic(NamedTuple):
+    """What to subscribe to, and where its messages go.
+
+    Attributes:
+        on_message: Gets the message (None if it is damaged), its receive time if that is known,
+            and whether its publisher is latched.
+        on_loss: Gets a number of messages that were shed, or lost on the way.
+        needs_receive_time: Its messages are stamped on receipt.
+    """
+
+    name: str
+    type: str
+    qos: str
+    queue_size: int
+    on_message: Callable[[Any, int | None, bool], None]
+    on_loss: Callable[[int], None] = lambda count: None
+    needs_receive_time: bool = False
+
+
+class TopicSubscription:
+    """`headroom` deepens the middleware's queue. `wake` is called when a callback has a message."""
+
+    def __init__(self, node: Any, topic: Topic, headroom: int, wake: Callable[[], None]) -> None:
+        self.topic = topic
+        self._node, self._wake, self._decode = node, wake, decoder(topic.type)
+        self._depth = topic.queue_size + headroom
+        self._from_callbacks: list[Taken] = []
         self._sequence_numbers: dict[bytes, int] = {}
-        self._heard = False
+        self.heard = False
+        self._latched = topic.qos == 'latched'
         self._fetcher: Any = None
-        # Humble's rclpy does not pass on a message's sequence number.
-        callback = self._take_numbered if hasattr(Subscription, 'CallbackType') else self._take
-        self._main = self._subscribe(callback, profile(settings.qos, settings.queue_size))
+        # Humble's rclpy passes on the message alone.
+        callback = self._hold if hasattr(Subscription, 'CallbackType') else self._hold_bare
+        self.main = self._subscribe(callback, profile(topic.qos, self._depth))
 
     def _subscribe(self, callback: Callable[..., None], qos: Any) -> Any:
-        kind = message_class(self._settings.type)
-        return self._node.create_subscription(kind, self._settings.topic, callback, qos)
+        kind = message_class(self.topic.type)
+        return self._node.create_subscription(kind, self.topic.name, callback, qos, raw=True)
 
-    def _take(self, message: Any) -> None:
-        self._heard = True
-        self._on_message(message)
+    def _hold(self, data: bytes, info: dict[str, Any]) -> None:
+        self._from_callbacks.append((data, info))
+        self._wake()
 
-    def _take_numbered(self, message: Any, info: dict[str, Any]) -> None:
-        number, gid = info.get('publication_sequence_number'), info.get('publisher_gid')
-        numbers = self._sequence_numbers
+    def _hold_bare(self, data: bytes) -> None:
+        self._hold(data, {})
+
+    def take(self, asleep: float) -> list[Taken]:
+        """All that waits, less the oldest beyond `queue_size`.
+
+        `asleep` is the share of the time since the last call that the node chose to sleep. What
+        came meanwhile is no sign of overload, and does not count against the queue.
+        """
+        taken = take_waiting(self.main, self._depth)
+        if self._from_callbacks:
+            taken, self._from_callbacks = self._from_callbacks + taken, []
+        if not taken:
+            return taken
+        if not self.heard:
+            self.heard = True
+            self._latched = self._latched or self._latched_publisher() is not None
+        shed = max(int(len(taken) * (1 - asleep)) - self.topic.queue_size, 0)
+        if lost := shed + self._count_gaps(taken):
+            self.topic.on_loss(lost)
+        return taken[shed:]
+
+    def deliver(self, data: bytes, received: int | None) -> None:
+        self.topic.on_message(self._decode(data), received, self._latched)
+
+    def _count_gaps(self, taken: list[Taken]) -> int:
+        """Messages missing from their publishers' numbering. Cyclone DDS and Humble give none."""
+        numbers, lost = self._sequence_numbers, 0
         # Before Kilted the publisher is not named, so gaps can be told only if there is just one.
-        if number and (gid or self._main.get_publisher_count() == 1):
-            publisher = bytes(gid['data']) if gid else b''
-            if (lost := number - numbers.get(publisher, number) - 1) > 0:
-                self._on_loss(lost)
-            if len(numbers) > _MOST_PUBLISHERS:
-                numbers.clear()
-            numbers[publisher] = number
-        else:
+        info = taken[-1][1]
+        if len(numbers) > _MOST_PUBLISHERS or not (
+            info.get('publication_sequence_number')
+            and (info.get('publisher_gid') or self.main.get_publisher_count() == 1)
+        ):
             numbers.clear()
-        self._take(message)
+            return 0
+        for _, info in taken:
+            if number := info.get('publication_sequence_number'):
+                publisher = bytes(gid['data']) if (gid := info.get('publisher_gid')) else b''
+                lost += max(number - numbers.get(publisher, number) - 1, 0)
+                numbers[publisher] = number
+        return lost
 
-    def _take_latched(self, message: Any) -> None:
-        if not self._heard:
-            self._heard = True
-            self._on_message(message, latched=True)
+    def _latched_publisher(self) -> Any:
+        for publisher in self._node.get_publishers_info_by_topic(self.main.topic_name):
+            if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                return publisher
+        return None
 
-    def tend(self) -> None:
-        """Under qos: auto, fetch the last message of a latched publisher that is silent."""
-        if self._heard:
+    def fetch_latched(self) -> None:
+        """Under qos: auto, ask a latched publisher that is silent for its last message."""
+        if self.heard:
             self._drop_fetcher()
-        elif self._settings.qos == 'auto' and self._fetcher is None:
-            for publisher in self._node.get_publishers_info_by_topic(self._main.topic_name):
-                offered = publisher.qos_profile
-                if offered.durability == DurabilityPolicy.TRANSIENT_LOCAL:
-                    wanted = profile('latched', 1)
-                    wanted.reliability = offered.reliability
-                    self._fetcher = self._subscribe(self._take_latched, wanted)
-                    break
+        elif (
+            self.topic.qos == 'auto' and not self._fetcher and (found := self._latched_publisher())
+        ):
+            wanted = profile('latched', 1)
+            wanted.reliability = found.qos_profile.reliability
+            self._fetcher = self._subscribe(self._hold_fetched, wanted)
+
+    def _hold_fetched(self, data: bytes) -> None:
+        self._wake()  # A newer message may be waiting.
+        if not self.heard:
+            self._latched = True
+            self._hold(data, {})
 
     def _drop_fetcher(self) -> None:
         if self._fetcher is not None:
@@ -89,4 +142,4 @@ class InputSubscription:
 
     def close(self) -> None:
         self._drop_fetcher()
-        self._node.destroy_subscription(self._main)
+        self._node.destroy_subscription(self.main)

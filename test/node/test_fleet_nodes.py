@@ -47,7 +47,7 @@ def test_robots_share_a_topic_and_ignore_their_echo(live):
     for name in 'ab':
         live.advertise(f'/{name}/own', POSE)
 
-    def speak():
+    def send():
         live.publish('/a/own', make.pose(now(), cov=[1, 9, 0, 0, 0, 0]))
         live.publish('/b/own', make.pose(now(), cov=[9, 1, 0, 0, 0, 0]))
 
@@ -59,9 +59,9 @@ def test_robots_share_a_topic_and_ignore_their_echo(live):
             names('a') == ['fleet:/b/fusion_node', 'own']
             and names('b') == ['fleet:/a/fusion_node', 'own']
         ),
-        speak,
+        send,
     )
-    live.wait(0.5, speak)
+    live.wait(0.5, send)
     assert names('a') == ['fleet:/b/fusion_node', 'own']
 
 
@@ -74,7 +74,7 @@ def test_the_sighting_node_tells_the_robot_that_it_sees(live):
     live.advertise('/a/fused/estimate', ESTIMATE)
     live.advertise('/a/sightings', 'ci_fusion_ros/msg/Sighting')
 
-    def speak():
+    def send():
         estimate = make.estimate(now(), [1, 2, np.pi / 2], 0.01, names='x y yaw')
         for target in ('b', 'post', 'stranger'):
             sighting = restamp(
@@ -88,7 +88,7 @@ def test_the_sighting_node_tells_the_robot_that_it_sees(live):
             live.publish('/a/sightings', sighting)
         live.publish('/a/fused/estimate', estimate)
 
-    live.until(lambda: peer and own, speak)
+    live.until(lambda: peer and own, send)
     assert (peer[0].sender, own[0].sender) == ('a', 'post')
     assert_allclose(peer[0].mean, [1, 5])
     assert_allclose(peer[0].h, [1, 0, 0, 0, 1, 0])

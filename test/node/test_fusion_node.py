@@ -6,25 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ci_fusion_ros.core import Estimate, fuse
-from support.live import NODE, PATIENCE, REPORT, make, now
+from support.live import DIAGNOSTICS, NODE, PATIENCE, REPORT, TF, make, now
 from support.messages import ESTIMATE, ODOMETRY, POSE, ns, stamp_of
 from support.rig import parameters, write_parameters
-
-DIAGNOSTICS = 'diagnostic_msgs/msg/DiagnosticArray'
-TF = 'tf2_msgs/msg/TFMessage'
-
-
-def latest_status(live, name):
-    """The level, the message and the values."""
-    for array in live.heard['/diagnostics'][-1:]:
-        for status in array.status:
-            if status.name == f'fusion_node: {name}':
-                return (
-                    status.level[0],
-                    status.message,
-                    {each.key: each.value for each in status.values},
-                )
-    return None, '', {}
 
 
 def test_the_node_publishes_what_fuse_gives_and_ends_cleanly(live):
@@ -36,11 +20,11 @@ def test_the_node_publishes_what_fuse_gives_and_ends_cleanly(live):
     live.advertise('slam', POSE)
     live.advertise('rail', ESTIMATE, 'best_effort')
 
-    def speak_of_rail():
+    def send_rail():
         live.publish('rail', make.estimate(now(), [2.3, 0.35], [0.01, 0.002]))
 
     live.until(
-        lambda: heard['report'] and list(heard['report'][-1].missing) == ['x', 'y'], speak_of_rail
+        lambda: heard['report'] and list(heard['report'][-1].missing) == ['x', 'y'], send_rail
     )
     assert not heard['estimate']
     slam = (1, 2), (0, 0, 0.3), [0.5, 0.1, 0, 0, 0, 0.02]
@@ -101,17 +85,13 @@ def test_diagnostics_count_refusals_and_the_node_goes_on(live, tmp_path):
     node = live.run([*NODE, '-p', f'config:={path}', '-p', 'rate:=20'])
     live.listen('/diagnostics', DIAGNOSTICS)
     live.advertise('a', POSE)
-    live.until(
-        lambda: latest_status(live, 'a')[0] == 2, lambda: live.publish('a', make.pose(now(), cov=0))
-    )
-    _, message, values = latest_status(live, 'a')
+    live.until(lambda: live.status('a')[0] == 2, lambda: live.publish('a', make.pose(now(), cov=0)))
+    _, message, values = live.status('a')
     assert '`variance`' in message and values['refused.zero_covariance'] == values['received']
-    assert 'no message on quiet' in latest_status(live, 'quiet')[1]
-    assert 'x y not observable' in latest_status(live, 'fusion')[1]
-    live.until(
-        lambda: latest_status(live, 'fusion')[0] == 0, lambda: live.publish('a', make.pose(now()))
-    )
-    values = latest_status(live, 'a')[2]
+    assert 'no message on quiet' in live.status('quiet')[1]
+    assert 'x y not observable' in live.status('fusion')[1]
+    live.until(lambda: live.status('fusion')[0] == 0, lambda: live.publish('a', make.pose(now())))
+    values = live.status('a')[2]
     assert float(values['weight']) == 1 and float(values['rate']) > 0 and float(values['age']) < 1
     assert 'zero_covariance' in node.log()
 
@@ -133,12 +113,12 @@ def test_parameters_are_described_and_validated_before_they_apply(live):
         live.advertise(name, POSE)
 
     def result():
-        def speak():
+        def send():
             live.publish('a', make.pose(now(), (1,), cov=1.0))
             live.publish('b', make.pose(now(), (2,), cov=2.0))
 
         heard.clear()
-        live.until(lambda: len(heard) > 5, speak)
+        live.until(lambda: len(heard) > 5, send)
         return heard[-1].mean[0], heard[-1].covariance[0]
 
     assert result() == pytest.approx((1, 1))
@@ -163,26 +143,22 @@ def test_the_lifecycle_can_be_left_to_a_manager(live):
     from lifecycle_msgs.msg import Transition
     from lifecycle_msgs.srv import ChangeState, GetState
 
-    def change(name):
-        transition = Transition(id=getattr(Transition, f'TRANSITION_{name}'))
-        assert live.call(ChangeState, 'change_state', transition=transition).success
-
-    def speak():
+    def send():
         live.publish('a', make.pose(now()))
 
     live.start(parameters('a', autostart=False))
     assert live.call(GetState, 'get_state').current_state.label == 'unconfigured'
     heard = live.listen('fused/estimate', ESTIMATE, matched=False)
     for _ in range(2):
-        change('CONFIGURE')
+        live.change_state('CONFIGURE')
         live.advertise('a', POSE)
         heard.clear()
-        live.wait(0.4, speak)
+        live.wait(0.4, send)
         assert not heard
-        change('ACTIVATE')
-        live.until(lambda: heard, speak)
-        change('DEACTIVATE')
-        change('CLEANUP')
+        live.change_state('ACTIVATE')
+        live.until(lambda: heard, send)
+        live.change_state('DEACTIVATE')
+        live.change_state('CLEANUP')
         live.wait(0.2)
     live.ask(ChangeState, 'change_state', transition=Transition(id=Transition.TRANSITION_ACTIVATE))
     live.wait(0.3)
@@ -235,29 +211,3 @@ def test_simulated_time_with_a_pause_and_a_restart_and_map_to_odom(live):
     assert len(heard) == count
     play(10.0, -5.0)
     assert ns(10) <= stamp_of(heard[-1]) < ns(110)
-
-
-def test_a_burst_beyond_the_queue_is_shed_and_every_message_is_counted(live):
-    from rclpy.subscription import Subscription
-
-    if not hasattr(Subscription, 'CallbackType'):
-        pytest.skip('this rclpy passes on no sequence numbers')
-    live.start(parameters({'a': {'queue_size': 2}}, rate=0.0))
-    live.listen('/diagnostics', DIAGNOSTICS)
-    live.advertise('a', POSE)
-
-    def count(key):
-        return int(latest_status(live, 'a')[2].get(key, 0))
-
-    live.until(lambda: count('received'), lambda: live.publish('a', make.pose(now())))
-    live.wait(1.2)
-    before, start = count('received'), now()
-    for message in [make.pose(start + index * 1e-6) for index in range(500)]:
-        live.publish('a', message)
-    live.wait(0.3)
-    live.publish('a', make.pose(now()))
-    live.until(lambda: count('received') == before + 501)
-    assert count('refused.shed') > 0 and count('accepted') + count('refused.shed') == count(
-        'received'
-    )
-    assert 'shed' in latest_status(live, 'a')[1]

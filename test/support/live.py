@@ -1,19 +1,27 @@
 """Real nodes in processes of their own, and a node of the test's to talk to them over DDS."""
 
+import os
+import posixpath
 import signal
 import subprocess
 import sys
 import time
 from collections import defaultdict
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 pytest.importorskip('ci_fusion_ros.msg', reason='needs ROS 2; run the tests with scripts/with-ros')
 
 import rclpy
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
+from rclpy.subscription import Subscription
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from ci_fusion_ros.node._interfaces import blank, message_class
 from ci_fusion_ros.node._subscription import profile
@@ -24,12 +32,23 @@ PATIENCE = 60.0
 NODE = [sys.executable, '-m', 'ci_fusion_ros.cli', 'node', '--ros-args']
 REPORT = 'ci_fusion_ros/msg/FusionReport'
 
+DIAGNOSTICS = 'diagnostic_msgs/msg/DiagnosticArray'
+TF = 'tf2_msgs/msg/TFMessage'
+
 make = Make(blank)
 
 
 def now():
     """The wall clock, in the seconds that `make` takes."""
     return (time.time_ns() - EPOCH) / 1e9
+
+
+def has_receive_times():
+    return 'fastrtps' in get_rmw_implementation_identifier()
+
+
+def has_sequence_numbers():
+    return has_receive_times() and hasattr(Subscription, 'CallbackType')
 
 
 def as_rclpy(message):
@@ -47,6 +66,10 @@ def as_rclpy(message):
 
 class Live:
     def __init__(self, folder):
+        if 'zenoh' in get_rmw_implementation_identifier():
+            pytest.skip(
+                'Zenoh needs a router, which a test cannot isolate; unset RMW_IMPLEMENTATION'
+            )
         self._folder, self._processes = folder, []
         self._context = rclpy.Context()
         self._context.init()
@@ -77,13 +100,27 @@ class Live:
         process.send_signal(signal.SIGINT)
         return process.wait(PATIENCE)
 
+    def pid_of(self, process):
+        """The command's own process, below `timeout`."""
+        return int(Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text())
+
+    @contextmanager
+    def frozen(self, process):
+        """Stop a process for a while, so that messages pile up whatever the machine's speed."""
+        child = self.pid_of(process)
+        os.kill(child, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(child, signal.SIGCONT)
+
     def until(self, condition, each=None):
         """Spin, and call `each` every 50 ms, until the condition gives something true."""
         deadline, due = time.monotonic() + PATIENCE, 0.0
         while not (result := condition()):
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or any(each.poll() for each in self._processes):
                 logs = ''.join(process.log() for process in self._processes)
-                pytest.fail(f'timed out; the processes said:\n{logs}')
+                pytest.fail(f'a process failed, or time ran out; the processes said:\n{logs}')
             if each and time.monotonic() >= due:
                 due = time.monotonic() + 0.05
                 each()
@@ -120,7 +157,9 @@ class Live:
 
     def ask(self, kind, name, **fields):
         if name not in self._clients:
-            self._clients[name] = self.node.create_client(kind, f'/fusion_node/{name}')
+            self._clients[name] = self.node.create_client(
+                kind, posixpath.join('/fusion_node', name)
+            )
             self.until(self._clients[name].service_is_ready)
         return self._clients[name].call_async(kind.Request(**fields))
 
@@ -133,8 +172,23 @@ class Live:
         parameter = Parameter(name, value=value).to_parameter_msg()
         return self.call(SetParameters, 'set_parameters', parameters=[parameter]).results[0]
 
+    def change_state(self, name):
+        transition = Transition(id=getattr(Transition, f'TRANSITION_{name}'))
+        assert self.call(ChangeState, 'change_state', transition=transition).success
+
+    def status(self, name):
+        """The latest level, message and values on /diagnostics, which must be listened to."""
+        for array in self.heard['/diagnostics'][-1:]:
+            for status in array.status:
+                if status.name == f'fusion_node: {name}':
+                    return status.level[0], status.message, {v.key: v.value for v in status.values}
+        return None, '', {}
+
+    def count(self, name, key):
+        return int(self.status(name)[2].get(key, 0))
+
     def let_it_take(self, count):
-        """The node takes one message of each topic for each request that it answers."""
+        """The node takes at least one message of each topic for each request that it answers."""
         for _ in range(count):
             self.call(GetParameters, 'get_parameters')
 

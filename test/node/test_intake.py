@@ -1,0 +1,173 @@
+"""Batches, queues, and the fall-back to rclpy's executor."""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from support.live import DIAGNOSTICS, REPORT, has_receive_times, has_sequence_numbers, make, now
+from support.messages import ESTIMATE, POSE, stamp_of
+from support.rig import parameters, write_parameters
+
+
+def connect(live):
+    """Wait until all that was sent on `a` has been counted, and return that number."""
+    live.listen('/diagnostics', DIAGNOSTICS)
+    live.advertise('a', POSE)
+    live.until(lambda: live.count('a', 'received'), lambda: live.publish('a', make.pose(now())))
+    return settled_count(live)
+
+
+def settled_count(live):
+    live.let_it_take(1)
+    moment, heard = time.time_ns(), live.heard['/diagnostics']
+    live.until(lambda: stamp_of(heard[-1]) > moment)
+    return live.count('a', 'received')
+
+
+def burst(live, node, count):
+    with live.frozen(node):
+        start = now()
+        for index in range(count):
+            live.publish('a', make.pose(start + index * 1e-5))
+
+
+def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
+    node = live.start(parameters({'a': {'queue_size': 20}}, rate=0.5, history=60.0))
+    before = connect(live)
+    with live.frozen(node):
+        for _ in range(100):
+            live.publish('a', make.pose(now()))
+        time.sleep(0.5)
+    live.until(lambda: live.count('a', 'received') == before + 100)
+    assert live.count('a', 'accepted') == before + 100
+
+
+def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
+    node = live.start(parameters({'a': {'queue_size': 2}}, rate=0.0, history=60.0))
+    before = connect(live)
+    burst(live, node, 100)
+    live.until(lambda: live.count('a', 'received') == before + 100)
+    shed = live.count('a', 'refused.shed')
+    assert shed > 0 and live.count('a', 'accepted') + shed == before + 100
+    assert 'shed' in live.status('a')[1]
+
+
+@pytest.mark.skipif(not has_sequence_numbers(), reason='messages are not numbered here')
+def test_what_the_middleware_drops_is_counted_too(live):
+    node = live.start(parameters('a', history=60.0))
+    before = connect(live)
+    burst(live, node, 3000)
+    live.let_it_take(2)
+    live.publish('a', make.pose(now()))
+    live.until(lambda: live.count('a', 'received') == before + 3001)
+    assert live.count('a', 'refused.shed') > 0
+
+
+def test_stamp_receipt_is_the_time_of_arrival_and_not_of_the_batch(live):
+    live.start(parameters({'a': {'stamp': 'receipt'}}, rate=10.0, gate=0.0))
+    reports = live.listen('fused/report', REPORT)
+    live.advertise('a', POSE)
+
+    def stamp_given(sent):
+        def used():
+            return [
+                stamp
+                for each in reports
+                if each.sources[0].age >= 0
+                and (stamp := stamp_of(each) - each.sources[0].age * 1e9) > sent - 1e6
+            ]
+
+        return live.until(used)[0]
+
+    live.until(lambda: reports and not reports[-1].missing, lambda: live.publish('a', make.pose(0)))
+    live.let_it_take(1)
+
+    def is_stamped_promptly():
+        """It is sent just after a result, so the next batch is 90 ms away."""
+        message = make.pose(0)
+        time.sleep(0.11 - time.time() % 0.1)
+        sent = time.time_ns()
+        live.publish('a', message)
+        return sent % 10**8 < 2e7 and stamp_given(sent) - sent < 1e7
+
+    live.until(is_stamped_promptly)
+
+
+@pytest.mark.skipif(not has_receive_times(), reason='only Fast DDS gives receive times')
+def test_the_node_does_not_wake_for_each_message(live):
+    node = live.start(parameters('a', rate=10.0, history=60.0))
+    connect(live)
+
+    def wake_ups():
+        status = Path(f'/proc/{live.pid_of(node)}/status').read_text()
+        return int(re.search(r'\bvoluntary_ctxt_switches:\s*(\d+)', status)[1])
+
+    before, start = wake_ups(), time.monotonic()
+    for _ in range(400):
+        live.publish('a', make.pose(now()))
+        time.sleep(0.002)
+    assert wake_ups() - before < 50 + 60 * (time.monotonic() - start)
+
+
+# These change what our code finds in rclpy, and leave rclpy itself working.
+WITHOUT_BINDING = """
+binding = vars(singleton).pop('rclpy_implementation')
+import ci_fusion_ros.node
+singleton.rclpy_implementation = binding
+"""
+CHANGED_WAIT_SET = """
+from ci_fusion_ros.node import _executor
+_executor._binding = types.SimpleNamespace(WaitSet=lambda: None)
+"""
+CHANGED_TAKE = """
+kind = singleton.rclpy_implementation.Subscription
+take = kind.take_message
+kind.take_message = lambda *given: take(
+    *given if sys._getframe(1).f_globals['__name__'].startswith('rclpy') else ()
+)
+"""
+RUN = 'sys.exit(fusion_main())'
+STOCK_EXECUTOR = """
+from ci_fusion_ros.node import FusionNode
+rclpy.init()
+with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
+    rclpy.spin(FusionNode())
+"""
+
+
+@pytest.mark.parametrize(
+    'program',
+    [WITHOUT_BINDING + RUN, CHANGED_WAIT_SET + RUN, CHANGED_TAKE + RUN, STOCK_EXECUTOR],
+    ids=['missing', 'changed wait set', 'changed take', 'rclpy.spin'],
+)
+def test_it_works_on_the_executor_of_rclpy(live, tmp_path, program):
+    imports = (
+        'import contextlib, sys, types, rclpy.executors, rclpy.lifecycle, rclpy.serialization\n'
+        'import rclpy.signals, rclpy.utilities, rclpy.logging\n'
+        'from rclpy.impl import implementation_singleton as singleton\n'
+        'from ci_fusion_ros.cli.node import fusion_main\n'
+    )
+    path = write_parameters(tmp_path / 'a.yaml', parameters('a'))
+    node = live.run(
+        [sys.executable, '-c', imports + program, '--ros-args', '-p', f'config:={path}']
+    )
+    heard = live.listen('fused/estimate', ESTIMATE)
+    live.advertise('a', POSE)
+    live.until(lambda: len(heard) > 2, lambda: live.publish('a', make.pose(now(), (3, 4))))
+    assert list(heard[-1].mean) == [3, 4, 0] and stamp_of(heard[-1]) % 10**8 == 0
+    assert live.set_parameter('gate', 3.0).successful
+    assert node.log().count("falling back to rclpy's executor") == (program != STOCK_EXECUTOR)
+
+
+def test_private_attributes_of_rclpy_are_used_in_one_file():
+    private = re.compile(r'rclpy\.impl|\.handle\b|(?<!self)\._[a-z]\w*\b(?<!_replace)(?! import)')
+    folder = Path(__file__).resolve().parents[2] / 'ci_fusion_ros' / 'node'
+    users = [
+        path.name
+        for path in folder.glob('*.py')
+        if private.search(path.read_text().replace('super().', ''))
+    ]
+    assert users == ['_executor.py']
