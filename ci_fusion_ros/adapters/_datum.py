@@ -21,6 +21,8 @@ _FAR = 10e3
 _SETTLED_NEAR, _SETTLED = 10.0, 120.0
 #: Fewer fixes than this could be a glitch themselves.
 _QUORUM = 3
+#: After this many nearby fixes in a row that form no track, it is `_SPEED` that is wrong.
+_MOST_STRAYS = 5
 
 
 class DatumMoved(Refusal):
@@ -55,6 +57,7 @@ class DatumVote:
         self.is_open = not plane.datum
         self._holder: _Track | None = None
         self._rival: _Track | None = None
+        self._strays = 0
 
     def add(self, receiver: str, fix: Any, stamp: int, sigma: float, *, use_altitude: bool) -> None:
         """Take a sound fix. Raise a Refusal if it contests the datum, DatumMoved if it wins."""
@@ -72,10 +75,16 @@ class DatumVote:
             rival.extend(new)
         elif holder.reaches(new) or (seconds >= _SETTLED_NEAR and distance < _FAR):
             holder.extend(new)
-            self.is_open = seconds < _SETTLED
+            self.is_open, self._strays = seconds < _SETTLED, 0
+            if rival and rival.receiver == receiver:
+                self._rival = None
             return
         else:
             rival = self._rival = new
+            self._strays += 1
+            if self._strays > _MOST_STRAYS and distance < _FAR:
+                self.is_open = False
+                return
         if rival.count < max(_QUORUM, holder.count + 1):
             raise Refusal('datum_conflict', f'it is {distance:.0f} m from the first fixes')
         plane.move_to(datum_at(fix))

@@ -10,6 +10,9 @@ from ._pipeline import Pipeline
 
 OK, WARN, ERROR = range(3)
 
+#: Without a timeout, an input is stale after both. Random arrivals exceed 5 intervals 0.7% of the
+#: time, and regular ones only if four messages in a row are lost.
+_STALE_SECONDS, _STALE_INTERVALS = 1.0, 5
 #: While these last, the input is of no use although its messages are accepted.
 _SEVERE = frozenset(('imu_in_g', 'imu_in_degrees', 'imu_flipped', 'imu_gravity', 'imu_incomplete'))
 #: These explain the faults that they cause, such as `gated`, and so are shown before them.
@@ -70,7 +73,7 @@ def _of_input(
 ) -> Verdict:
     settings, health, now = pipeline.inputs[name], pipeline.health[name], pipeline.engine.now
     silence = max(now - health.last_heard, 0) / SECOND if health.last_heard else 0.0
-    stale = silence > (settings.timeout or max(1.0, 5 * health.interval))
+    stale = silence > (settings.timeout or max(_STALE_SECONDS, _STALE_INTERVALS * health.interval))
     interval = max(health.interval, silence if stale else 0.0)
     values = {
         'topic': settings.topic,

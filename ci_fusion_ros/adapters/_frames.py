@@ -11,8 +11,9 @@ from ..engine import Refusal
 from ..geometry import IDENTITY, SECOND, Transform, so3
 from ._message_fields import rotation_of, stamp_of, vector_of
 
+#: Bounds the memory where a publisher keeps making up frames.
 _MOST_FRAMES = 10_000
-#: Localizers date their transform a second or so ahead; far more is a clock fault.
+#: ns. Localizers date their transform a second or so ahead; far more is a clock fault.
 _LONGEST_LEAD = 30 * SECOND
 
 

@@ -80,7 +80,8 @@ class LocalTangentPlane:
 
 
 def datum_at(fix: Any) -> tuple[float, float, float]:
-    return fix.latitude, fix.longitude, fix.altitude if abs(fix.altitude) < MAX_ALTITUDE else 0.0
+    altitude = fix.altitude if abs(fix.altitude) < MAX_ALTITUDE else 0.0
+    return float(fix.latitude), float(fix.longitude), float(altitude)
 
 
 def _earth_axes(latitude: float, longitude: float) -> Array:

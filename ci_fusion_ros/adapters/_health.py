@@ -18,6 +18,8 @@ HARMLESS = frozenset((
 QUIET = 5 * SECOND
 #: A fault that keeps coming back takes twice as long each time, to spare the log; up to this.
 _LONGEST_QUIET = 600 * SECOND
+#: Of the latest gap in an input's usual interval, which so covers about twenty messages.
+_INTERVAL_WEIGHT = 0.05
 
 
 @dataclass
@@ -69,7 +71,9 @@ class Ledger:
         health.received += 1
         if 0 < health.last_heard <= now:
             gap = (now - health.last_heard) / SECOND
-            health.interval += (gap - health.interval) * (0.05 if health.interval else 1.0)
+            health.interval += (gap - health.interval) * (
+                _INTERVAL_WEIGHT if health.interval else 1.0
+            )
         health.last_heard = now
 
     def refuse(self, name: str, refusal: Refusal, count: int = 1) -> None:

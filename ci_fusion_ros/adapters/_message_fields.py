@@ -13,6 +13,8 @@ from ..geometry import SECOND, Array, so3
 Warn = Callable[[Refusal], None]
 #: A smaller entry of a rotation is round-off, and passes no fault from one axis to another.
 NEGLIGIBLE_WEIGHT = 1e-9
+#: Of a unit quaternion. Rounding it to two decimals stays within this.
+_LENGTH_ERROR = 0.01
 
 
 def stamp_of(message: Any) -> int:
@@ -44,7 +46,7 @@ def rotation_of(quaternion: Any, warn: Warn | None = None) -> Array:
     norm = math.hypot(x, y, z, w)
     if not 1e-9 < norm < math.inf:
         raise Refusal('bad_quaternion', f'the quaternion is ({x:g}, {y:g}, {z:g}, {w:g})')
-    if warn and abs(norm - 1) > 0.01:
+    if warn and abs(norm - 1) > _LENGTH_ERROR:
         warn(Refusal('unnormalised', f'a quaternion of length {norm:.4g} was normalised'))
     return so3.from_quaternion(x / norm, y / norm, z / norm, w / norm)
 

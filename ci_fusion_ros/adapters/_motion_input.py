@@ -19,6 +19,9 @@ from ._twist_converter import TwistConverter, TwistMap
 from .monitors import RepeatDetector
 from .readers import make_reader
 
+#: m/s or rad/s. Less is zero: a driver's rolling mean leaves 1e-15 when the wheels stand still.
+_ROUND_OFF = 1e-9
+
 
 class MotionReader(Protocol):
     def configure(self, settings: Any) -> None:
@@ -55,10 +58,11 @@ class OdometryInput:
             self._spread(conversion)
         values, twist = conversion.apply(raw.values), [0.0] * len(self._axes)
         for place, value in zip(self._places, values, strict=True):
-            twist[place] = value
-        if frozen := self._repeats.add(stamp, sum(values)):
+            if not -_ROUND_OFF < value < _ROUND_OFF:
+                twist[place] = value
+        if frozen := self._repeats.add(stamp, sum(twist)):
             self._warn(frozen)
-        wheels_turn = not self._from_imu and any(raw.values[3:])
+        wheels_turn = not self._from_imu and any(abs(rate) > _ROUND_OFF for rate in raw.values[3:])
         sample = TwistSample(twist, self._covariance, self._from_imu, wheels_turn)
         return engine.add_motion(stamp, sample)
 

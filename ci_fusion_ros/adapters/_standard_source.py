@@ -23,7 +23,7 @@ from ._pose_converter import PoseConverter
 from ._relative_converters import DifferentialConverter, RelativeConverter, StartPose
 from ._twist_converter import TwistConverter
 
-#: A covariance that has not changed over this distance (m) is not being estimated.
+#: m. A covariance that is bit for bit the same over this distance is not being estimated.
 _SUSPICIOUS_TRAVEL = 5.0
 
 

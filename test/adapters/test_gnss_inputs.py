@@ -130,3 +130,10 @@ def test_without_a_tilt_the_covariance_covers_the_mast(imu):
 
 def test_a_level_floor_costs_nothing():
     assert on_a_slope((0, 0, 1.0), {'cov': -1}, tilt_variance=0.0)[1] < 0.021
+
+
+def test_an_aircraft_faster_than_the_vote_expects_is_not_locked_out():
+    rig = receiver()
+    for time in range(20):
+        rig.send('a', fix(time, 0, 250 * time))
+    assert rig.refusals('a') == {'datum_conflict': 5}

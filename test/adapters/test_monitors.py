@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ci_fusion_ros.adapters import diagnose
-from support.messages import IMU, make
+from support.messages import IMU, make, ns
 from support.rig import WHEELS, Rig
 
 
@@ -88,3 +88,11 @@ def test_a_localizer_may_repeat_its_pose_at_rest_and_a_simulator_its_twist():
         rig.send('motion', make.twist(time, (min(time, 1.0) * (time < 10),)))
         rig.send('a', make.pose(time, (int(4 * min(time, 10)) / 4, 0)))
     assert not alarms(rig)
+
+
+def test_round_off_at_rest_is_a_standstill_and_not_a_frozen_twist():
+    rig, random = Rig('a', motion=WHEELS, rate=0.01), np.random.default_rng(0)
+    for step in range(100):
+        rig.send('motion', make.twist(step / 10, (random.normal(1, 0.01) if step < 60 else 2e-15,)))
+    assert not alarms(rig)
+    assert not rig.pipeline.engine.motion_twist(ns(9.9))[0].any()
