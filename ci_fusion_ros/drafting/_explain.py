@@ -4,6 +4,7 @@ from textwrap import indent
 
 from ..adapters import table
 from ..config import Config, SourceConfig, motion_fields, names, source_fields, source_h
+from ..engine import Engine
 from ._observability import observability
 from ._pitfalls import pitfalls
 
@@ -15,6 +16,8 @@ def explain(config: Config) -> str:
         f'{config.mode} mode, cost {config.cost}, publishing {rate}',
         f'motion: {_motion(config)}',
     ]
+    if calibration := Engine(config).calibration_names:
+        lines.append(f'also estimated: {" ".join(calibration)}')
     for name, source in config.sources.items():
         off = '' if source.enabled else ', disabled'
         lines += [

@@ -5,6 +5,7 @@ import numpy as np
 from ..config import MotionConfig, Section, names
 from ._clocks import Clocks
 from ._drift import DriftTrack, estimate_drift
+from ._inertial import inertial_settings
 from ._inputs import PATIENCE, describe, timeout_of, write_fields, write_stamp, write_topic
 from ._placement import has_false_frame
 from ._plan import Plan
@@ -14,6 +15,9 @@ from ._stream import Stream
 from ._tracks import poses_of, share_a_clock
 from ._tree import Tree
 from ._variance import estimate_variance
+
+#: The share of a twist's variance that is white noise, once its scale and bias are estimated.
+_WHITE_SHARE = 0.9
 
 
 def write_motion(plan: Plan, tree: Tree, clocks: Clocks, out: Section) -> None:
@@ -55,6 +59,8 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
             and (name in ('vx', 'vyaw') or stream.measures(name) or stream.extent([name]))
         )
         write_fields(stream, fields, [], out)
+        if plan.is_recursive:
+            out.guess('independent', _WHITE_SHARE, 'scale, bias and slip are allowed for apart')
     if gyro:
         out.set('imu_topic', gyro.topic, f'for the turn rate. {describe(gyro)}')
         if not gyro.measures(*names.TURN_RATE):
@@ -116,4 +122,12 @@ def _write_inertial(plan: Plan, tree: Tree, clocks: Clocks, out: Section) -> Non
         out.guess('sensor_frame', plan.base_frame, f"'{stream.frame}' is no sensor's frame")
     if (queue := round(1 / stream.period)) > MotionConfig.queue_size:
         out.set('queue_size', queue, 'a second of messages')
+    poses = None
+    for lead in plan.sources:
+        if poses is None and lead.gives(*names.POSE) and share_a_clock(lead, stream):
+            poses = np.column_stack(_track_of(lead, plan, tree, stamped=True))
+    mount = plan.mount_of(stream, tree)
+    settings = inertial_settings(stream.readings, poses, mount and mount.rotation)
+    for key, (value, why) in settings.items():
+        out.guess(key, value, why)
     write_stamp(stream, clocks, out)

@@ -7,7 +7,7 @@ import numpy as np
 from ..config import names
 from ..geometry import Array, Transform
 from ._imu import Imu
-from ._placement import Placement
+from ._placement import Placement, sensor_frame_of
 from ._stream import MEASURED, Stream
 from ._tree import Tree
 
@@ -38,10 +38,10 @@ class Plan:
         return 'base_link' if self.placement.world != 'base_link' else 'body'
 
     def mount_of(self, stream: Stream, tree: Tree) -> Transform | None:
-        """The pose, in base_frame, of the frame whose poses the stream gives."""
+        """The pose, in base_frame, of the stream's sensor; None if it is unknown."""
         if stream in self.mounts:
             return Transform(np.zeros(3), self.mounts[stream][1])
-        return tree.transform(self.base_frame, stream.child)
+        return tree.transform(self.base_frame, sensor_frame_of(stream))
 
     @property
     def model(self) -> str:
