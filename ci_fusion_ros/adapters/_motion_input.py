@@ -14,6 +14,7 @@ from ..config import (
     odometry_axes,
 )
 from ..engine import Engine, PoseSample, Refusal, TwistSample
+from ._inertial_input import InertialInput
 from ._measurement import ReaderContext
 from ._twist_converter import TwistConverter, TwistMap
 from .monitors import RepeatDetector
@@ -106,4 +107,5 @@ class DriftingSource:
 #: The reader of each motion model's inputs.
 MOTION_READERS: dict[str, Callable[[ReaderContext, MotionConfig], MotionReader]] = {
     'odometry': OdometryInput,
+    'inertial': InertialInput,
 }

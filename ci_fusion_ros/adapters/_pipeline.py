@@ -51,6 +51,7 @@ class Pipeline:
         self.health = self._ledger.health
         self._sender, self._listeners = sender, Listeners(listener, motion_listener)
         self._frames = Frames(config)
+        #: Converts between world_frame and latitude and longitude, once there is a `datum`.
         self.plane = LocalTangentPlane(config.datum)
         self._datum_vote = DatumVote(self.plane)
         self._published = PublishedTransform(engine, self._frames)
@@ -237,18 +238,9 @@ class Pipeline:
             self._ledger.warn(FUSION, refusal)
             return None
 
-    def to_geodetic(self, position: Any) -> tuple[float, float, float] | None:
-        """Latitude, longitude and altitude of x, y, z in world_frame; None without a datum."""
-        return self.plane.to_geodetic(position) if self.datum else None
-
-    def from_geodetic(self, latitude: float, longitude: float, altitude: float) -> Array | None:
-        """The inverse of `to_geodetic`."""
-        return self.plane.to_local(latitude, longitude, altitude) if self.datum else None
-
     def enu_axes(self, position: Any) -> Array:
         """The rotation from the axes of world_frame to east, north and up at a position."""
-        place = self.to_geodetic(position)
-        axes = None if place is None else self.plane.axes_at(*place[:2])
+        axes = self.plane.axes_at(*self.plane.to_geodetic(position)[:2]) if self.datum else None
         return np.eye(3) if axes is None else axes.T
 
     def take_notices(self) -> list[tuple[str, Refusal]]:

@@ -39,7 +39,7 @@ REMEDIES = {
     'assumed_frame': 'fill in the frame in the publisher',
     'leap': 'none is needed after a restart or a loop closure; otherwise raise '
         "`motion.unknown_speed`, or a drifting source's `variance`",
-    'old_latched': 'none is needed, as its next message replaces it; if it recurs, check the clocks',
+    'old_latched': 'none is needed, as its next message replaces it; if not, check the clocks',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',
     'implausible_motion': 'check for a second publisher or a faulty driver; or raise '

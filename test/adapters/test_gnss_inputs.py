@@ -86,15 +86,13 @@ def test_no_fix_is_refused_whatever_is_set():
 
 
 def test_geodetic_conversion_both_ways():
-    pipeline = receiver().pipeline
-    assert (pipeline.to_geodetic([0, 0, 0]), pipeline.from_geodetic(48, 11, 0)) == (None, None)
     pipeline = Rig({'a': {'type': FIX}}, 'x y', datum=[48, 11, 0]).pipeline
-    near, far = fix(0, 30, -40), pipeline.from_geodetic(48.5, 12, 300)
+    near, far = fix(0, 30, -40), pipeline.plane.to_local(48.5, 12, 300)
     assert_allclose(
-        pipeline.to_geodetic([30, -40, 0])[:2], [near.latitude, near.longitude], 0, 1e-9
+        pipeline.plane.to_geodetic([30, -40, 0])[:2], [near.latitude, near.longitude], 0, 1e-9
     )
-    assert_allclose(pipeline.to_geodetic(far), [48.5, 12, 300], atol=1e-5)
-    up = pipeline.from_geodetic(48.5, 12, 301) - far
+    assert_allclose(pipeline.plane.to_geodetic(far), [48.5, 12, 300], atol=1e-5)
+    up = pipeline.plane.to_local(48.5, 12, 301) - far
     assert_allclose(pipeline.enu_axes(far) @ up, [0, 0, 1], atol=1e-6)
 
 
