@@ -24,15 +24,15 @@ _FLOAT = np.dtype(float)
 
 def real_array(value: ArrayLike, what: str, error: type[FusionError]) -> Array:
     """Return a float64 copy, refusing the text and complex numbers that NumPy would coerce."""
+    if type(value) is Array and value.dtype is _FLOAT:
+        return value.copy()
     try:
         array = np.array(value)
     except (TypeError, ValueError) as cause:
         raise error(f'{what} is not a rectangular array; give rows of equal length') from cause
-    if array.dtype is _FLOAT:
-        return array
     if array.dtype.kind not in 'biuf':
         raise error(f'{what} holds {array.dtype} values; give a rectangular array of real numbers')
-    return array.astype(float)
+    return array.astype(float, copy=False)
 
 
 def checked_magnitude(
@@ -42,9 +42,16 @@ def checked_magnitude(
     magnitude = dasum(array.ravel('K'))
     if magnitude < largest:
         return magnitude
+    raise magnitude_error(array, what, error, largest)
+
+
+def magnitude_error(
+    array: Array, what: str, error: type[FusionError], largest: float = LARGEST
+) -> FusionError:
+    """Say why an array's sum of absolute values is not below `largest`."""
     if np.isfinite(array).all():
-        raise error(f'{what} exceeds {largest:.0e}; use larger units')
-    raise error(f'{what} holds NaN or infinity; give finite numbers')
+        return error(f'{what} exceeds {largest:.0e}; use larger units')
+    return error(f'{what} holds NaN or infinity; give finite numbers')
 
 
 def finite_array(

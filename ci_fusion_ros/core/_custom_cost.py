@@ -11,9 +11,9 @@ from ._errors import CostError, IllConditionedError, UnobservableError
 from ._estimate import Estimate
 from ._rule import combine
 
-_GRID_POINTS = 33
-_DIFFERENCE_STEP = 1e-6
-_NOISE = 1e-12
+_GRID_POINTS = 33  # Two estimates: finds any dip that is wider than 1/32 of the range.
+_DIFFERENCE_STEP = 1e-6  # Of a weight; it balances truncation against rounding.
+_NOISE = 1e-12  # A relative change of the cost that rounding may explain.
 
 
 class CustomSearch:

@@ -6,8 +6,9 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import dasum
 
-from ._arrays import MAX_ESTIMATES, MAX_STATE_SIZE, Array, checked_magnitude, real_array
+from ._arrays import LARGEST, MAX_ESTIMATES, MAX_STATE_SIZE, Array, magnitude_error, real_array
 from ._errors import EstimateError, FusionError, LimitError
 from ._whitening import reduced_roots, square_roots, symmetrised
 
@@ -47,17 +48,17 @@ class Estimate:
         try:
             self._share = checked_share(independent)
             self._mean = mean = real_array(mean, 'mean', EstimateError)
-            self._covariance = covariance = real_array(covariance, 'covariance', EstimateError)
+            covariance = real_array(covariance, 'covariance', EstimateError)
             self._h = h = None if h is None else real_array(h, 'h', EstimateError)
-            _check_shapes(mean, covariance, h)
-            checked_magnitude(mean, 'mean', EstimateError)
-            if h is not None:
-                checked_magnitude(h, 'h', EstimateError)
-            self._covariance = covariance = symmetrised(covariance)
+            _check_arrays(mean, covariance, h)
+            if covariance.tobytes() != covariance.tobytes('F'):
+                covariance = symmetrised(covariance)
+            self._covariance = covariance
             roots = square_roots(covariance) or reduced_roots(mean, covariance, h)
             self._factor, self._whitener = roots
-            self._root = self._whitener if h is None else self._whitener.dot(h)
-            checked_magnitude(self._root, 'h over the standard deviation', EstimateError)
+            self._root = root = self._whitener if h is None else self._whitener.dot(h)
+            if not dasum(root.T) < LARGEST:
+                raise magnitude_error(root, 'h over the standard deviation', EstimateError)
         except FusionError as error:
             label = 'estimate' if name is None else f'estimate {name!r}'
             raise type(error)(f'{label}: {error}') from None
@@ -130,12 +131,14 @@ def describe(estimate: Estimate, index: int) -> str:
 
 def checked_share(share: float) -> float:
     """Return `independent` as a float from 0 to 1."""
-    if isinstance(share, (float, Real)) and 0 <= share <= 1:  # float first: Real is slow to test.
+    if type(share) is float and 0.0 <= share <= 1.0:  # Real is slow to test.
+        return share
+    if isinstance(share, Real) and 0 <= share <= 1:
         return float(share)
     raise EstimateError(f'independent is {share!r}; give one number from 0 to 1')
 
 
-def _check_shapes(mean: Array, covariance: Array, h: Array | None) -> None:
+def _check_arrays(mean: Array, covariance: Array, h: Array | None) -> None:
     rows = mean.size
     if mean.ndim != 1 or not rows:
         raise EstimateError(f'mean has shape {mean.shape}; give a flat list of one or more values')
@@ -145,12 +148,16 @@ def _check_shapes(mean: Array, covariance: Array, h: Array | None) -> None:
         raise EstimateError(
             f'covariance has shape {covariance.shape}; give shape {(rows, rows)} to match the mean'
         )
+    if not dasum(mean) < LARGEST:
+        raise magnitude_error(mean, 'mean', EstimateError)
     if h is None:
         return
     if h.ndim != 2 or len(h) != rows or not h.size:
         raise EstimateError(f'h has shape {h.shape}; give shape ({rows}, n) to match the mean')
     if h.size > rows * MAX_STATE_SIZE:
         raise LimitError(f'h has {h.shape[1]} columns; give at most {MAX_STATE_SIZE}')
+    if not dasum(h.T) < LARGEST:
+        raise magnitude_error(h, 'h', EstimateError)
 
 
 def _read_only(array: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite_array
-from ._costs import Cost, CostLike, checked_cost
+from ._costs import DETERMINANT, Cost, CostLike, checked_cost
 from ._custom_cost import CustomSearch
 from ._errors import WeightError
 from ._estimate import Estimate, checked_estimates
@@ -15,10 +15,10 @@ from ._joint import joint_weights
 from ._objective import optimality_gap
 from ._observability import observed_part, restricted
 from ._pair import pair_weights
-from ._result import FusionResult
+from ._result import FusionResult, deferred
 from ._rule import combine
 
-_SUM_TOLERANCE = 1e-6
+_SUM_TOLERANCE = 1e-6  # Weights in single precision still sum to 1.
 
 
 def fuse(
@@ -46,6 +46,19 @@ def fuse(
     Raises:
         EstimateError, UnobservableError, IllConditionedError, LimitError, CostError
     """
+    # The usual call skips the layers below, which would take a tenth of its time.
+    if type(estimates) is list and len(estimates) == 2 and type(cost) is str and cost == 'det':
+        first, second = estimates
+        if (
+            type(first) is type(second) is Estimate
+            and first._root.shape[1] == second._root.shape[1]
+            and first._share < 1
+            and second._share < 1
+            and cost_weights is None
+            and not observable_only
+        ):
+            weights, gap = pair_weights(first, second, None)
+            return combine(estimates, weights, DETERMINANT, gap)
     return solve_with(_intersect, estimates, cost, cost_weights, observable_only)
 
 
@@ -72,12 +85,12 @@ def fuse_at_weights(
     if given.min() < 0 or abs(given.sum() - 1) > _SUM_TOLERANCE:
         raise WeightError(f'weights are {given}; give numbers that are not negative and sum to 1')
     given /= given.sum()
-    result = combine(checked, given.tolist(), measure)
     if measure.function is None:
-        gap = optimality_gap(checked, given, measure.trace_weights)
-    else:
-        gap = CustomSearch(checked, measure).gap(given)
-    return replace(result, optimality_gap=gap)
+        gap = deferred((optimality_gap, checked, given, measure.trace_weights))
+        return combine(checked, given.tolist(), measure, gap)
+    # Not deferred: the caller's function may raise, or change its mind.
+    result = combine(checked, given.tolist(), measure)
+    return replace(result, optimality_gap=CustomSearch(checked, measure).gap(given))
 
 
 def solve_with(

@@ -13,7 +13,7 @@ from ._estimate import Estimate, checked_estimates, describe
 from ._result import FusionResult
 from ._rule import combine
 
-_BLOCK_TOLERANCE = 1e-6
+_BLOCK_TOLERANCE = 1e-6  # Of correlations; wide enough for single precision.
 
 
 def fuse_gauss_markov(estimates: Iterable[Estimate], joint_covariance: ArrayLike) -> FusionResult:

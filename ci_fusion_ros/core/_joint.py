@@ -15,9 +15,9 @@ from ._objective import Objective, Point
 from ._observability import singular_error
 from ._solvers import is_regular
 
-_GAP_TOLERANCE = 1e-10
-_LEVEL_NOISE = 1e-9
-_MAX_STEPS = 200
+_GAP_TOLERANCE = 1e-10  # The fraction of the cost that may be left; a tenth of what is promised.
+_LEVEL_NOISE = 1e-9  # A change of the log cost that rounding may explain.
+_MAX_STEPS = 200  # A safeguard: the gap reports what an early stop has cost.
 # 0.9 comes second because a full step mostly fails by zeroing a weight that should be just small.
 _STEP_LENGTHS = (0.9, *(0.5**k for k in range(1, 16)))
 

@@ -19,7 +19,7 @@ from ._rule import factor_and_slopes
 from ._solvers import QR_BLOCK, log_det_of_square
 from ._whitening import squared_norm
 
-_FEW_ROWS = 96
+_FEW_ROWS = 96  # Up to this many, one product of all rows is quicker than a loop over estimates.
 
 
 class Point(NamedTuple):

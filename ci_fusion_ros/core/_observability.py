@@ -9,8 +9,8 @@ from ._arrays import EPSILON, Array
 from ._errors import FusionError, IllConditionedError, UnobservableError
 from ._estimate import Estimate
 
-_BALANCING_SWEEPS = 12
-_DIRECTIONS_NAMED = 6
+_BALANCING_SWEEPS = 12  # The rank test needs like sizes, not equal ones.
+_DIRECTIONS_NAMED = 6  # In an error message, which should stay one line.
 
 
 def observed_part(estimates: Sequence[Estimate]) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ Shares = tuple[float, float]
 
 # Information matrices that differ by less than this, relatively, count as equal.
 _TIE_TOLERANCE = 1e-9
-_STEP_TOLERANCE = 1e-10
-_MAX_STEPS = 200
+_STEP_TOLERANCE = 1e-10  # Of the smaller weight, which is then right to ten digits.
+_MAX_STEPS = 200  # Enough for bisection alone to reach a weight of 1e-100.
 # No estimate is relied on for a direction in which it has less than this share of the information.
 _NEGLIGIBLE = 1e-30
 
@@ -28,7 +28,7 @@ def pair_weights(
         raise singular_error([first, second])
     shares, trace = (first._share, second._share), trace_weights is not None
     slope, curvature = slopes(directions, 0.5, shares, trace)
-    if is_tie(slope, curvature):
+    if curvature < _TIE_TOLERANCE and is_tie(slope, curvature):  # The first test is quicker.
         return [0.5, 0.5], abs(slope) / 2
     # Search for the smaller weight: it keeps its digits, which one minus the larger would not.
     if slope >= 0:
@@ -45,11 +45,19 @@ def slopes(
 
     This is plain arithmetic, so it serves one problem as floats and a batch as arrays.
     """
-    f_1, f_2, split = alpha, 1.0 - alpha, shares != (0.0, 0.0)
+    f_1, f_2, split = alpha, 1.0 - alpha, shares[0] or shares[1]
     if split:
         f_1, slope_1, bend_1 = factor_and_slopes(f_1, shares[0])
         f_2, slope_2, bend_2 = factor_and_slopes(f_2, shares[1])
     slope = squares = bend = total = 0.0 * alpha
+    if not (split or trace):  # The usual case, without the tests in the loop below.
+        for first, second, part in directions:
+            rate = (first - second) / (f_1 * first + f_2 * second)
+            weighted = part * rate
+            slope = slope - weighted
+            squares = squares + weighted * rate
+            total = total + part
+        return slope / total, squares / total
     for first, second, part in directions:
         information = f_1 * first + f_2 * second
         if trace:
@@ -77,7 +85,8 @@ def _smaller_weight(
     alpha, low, high, endpoint_tried = 0.5, 0.0, 0.5, False
     for _ in range(_MAX_STEPS):
         step = slope / curvature
-        if abs(step) <= _STEP_TOLERANCE * alpha or high - low <= _STEP_TOLERANCE * alpha:
+        least = _STEP_TOLERANCE * alpha
+        if -least <= step <= least or high - low <= least:
             break
         alpha -= step
         if not low < alpha < high:

@@ -1,8 +1,23 @@
 """What a fusion returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from ._arrays import Array
+
+
+class _Deferred(tuple):
+    """A function and its arguments, which stand in for the value of a field until that is read."""
+
+    __slots__ = ()
+
+    def __call__(self) -> Any:
+        return self[0](*self[1:])
+
+
+#: `deferred((function, *arguments))` may be given for `gains` and `optimality_gap`, which few
+#: callers read. The arguments must be out of the caller's reach.
+deferred: Any = _Deferred
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -29,6 +44,41 @@ class FusionResult:
     optimality_gap: float
     cost: float
     h: Array | None = None
+
+
+def _on_demand(slot: Any) -> property:
+    """Wrap a field's slot. Pickling, `replace` and the like read through this, as callers do."""
+
+    def read(result: FusionResult) -> Any:
+        value = slot.__get__(result)
+        if type(value) is _Deferred:
+            slot.__set__(result, value := value())
+        return value
+
+    return property(read, slot.__set__)
+
+
+_SLOTS = {field.name: getattr(FusionResult, field.name) for field in fields(FusionResult)}
+for _name in ('gains', 'optimality_gap'):
+    setattr(FusionResult, _name, _on_demand(_SLOTS[_name]))
+_set_mean, _set_covariance, _set_weights, _set_gains, _set_gap, _set_cost, _set_h = (
+    slot.__set__ for slot in _SLOTS.values()
+)
+
+
+def new_result(
+    mean: Array, covariance: Array, weights: Array, gains: Any, gap: Any, cost: float
+) -> FusionResult:
+    """`FusionResult(...)` in half the time, which a frozen class spends on getting past itself."""
+    result = object.__new__(FusionResult)
+    _set_mean(result, mean)
+    _set_covariance(result, covariance)
+    _set_weights(result, weights)
+    _set_gains(result, gains)
+    _set_gap(result, gap)
+    _set_cost(result, cost)
+    _set_h(result, None)
+    return result
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -6,17 +6,16 @@ The factor `f_i` is the weight, unless part of the estimate's error is independe
 """
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.linalg.blas import dgemv
 
 from ._arrays import Array
-from ._costs import Cost
+from ._costs import DETERMINANT, Cost
 from ._estimate import Estimate
 from ._observability import singular_error
-from ._result import FusionResult
-from ._solvers import by_cholesky, by_qr, by_update, log_det_of_square
+from ._result import FusionResult, deferred, new_result
+from ._solvers import LOW_RANK_SIZE, by_cholesky, by_qr, by_update, log_det_of_square
 
 Number = TypeVar('Number', float, Array)
 
@@ -39,36 +38,37 @@ def combine(
     """Apply the rule, or raise the reason why these weights give no accurate answer."""
     terms, idle = [], []
     for index, estimate in enumerate(estimates):
-        if factor := information_factor(weights[index], estimate._share):
+        weight, share = weights[index], estimate._share
+        if factor := information_factor(weight, share) if share else weight:
             terms.append((estimate, factor))
         else:
-            idle.append(index)
+            idle.append((index, len(estimate._mean)))
     first, factor = terms[0]
     size = first._root.shape[1]
 
     if len(terms) == 1 and first._h is None and factor == 1:
         # A whole state that stands alone comes back bit for bit, however often it is fused.
         mean, covariance = first._mean.copy(), first._covariance.copy()
-        gains, log_det = [np.eye(size)], log_det_of_square(first._factor)
+        gains, log_det = deferred((_identity, size)), log_det_of_square(first._factor)
     else:
-        used = [estimate for estimate, _ in terms] if idle else estimates
-        solution = by_update(terms, size) or by_cholesky(terms, size) or by_qr(terms)
+        solution = by_update(terms, size) if size >= LOW_RANK_SIZE else None
+        solution = solution or by_cholesky(terms, size) or by_qr(terms)
         if solution is None:
-            raise singular_error(used)
-        covariance, gains, log_det = solution
-        mean = fused_mean(used, gains)
-    for index in idle:
-        gains.insert(index, np.zeros((size, len(estimates[index]._mean))))
-    value = cost.value(covariance, log_det)
-    return FusionResult(mean, covariance, np.array(weights), tuple(gains), gap, value)
+            raise singular_error([estimate for estimate, _ in terms])
+        mean, covariance, gains, log_det = solution
+    if idle:
+        gains = deferred((_with_zeros, gains, idle, size))
+    value = log_det if cost is DETERMINANT else cost.value(covariance, log_det)
+    return new_result(mean, covariance, np.array(weights), gains, gap, value)
 
 
-def fused_mean(estimates: Sequence[Estimate], gains: Sequence[Array]) -> Array:
-    """Return `sum K_i x_i`. A second pass, on the residuals, keeps a far origin out of it."""
-    rough, correction = np.zeros(len(gains[0])), np.zeros(len(gains[0]))
-    for index, estimate in enumerate(estimates):
-        rough = dgemv(1.0, gains[index], estimate._mean, 1.0, rough)
-    for index, estimate in enumerate(estimates):
-        residual = estimate._mean - (rough if estimate._h is None else estimate._h.dot(rough))
-        correction = dgemv(1.0, gains[index], residual, 1.0, correction)
-    return rough + correction
+def _identity(size: int) -> tuple[Array]:
+    return (np.eye(size),)
+
+
+def _with_zeros(gains: Any, idle: list[tuple[int, int]], size: int) -> tuple[Array, ...]:
+    """Add the gains of the estimates without influence, given by their index and their rows."""
+    complete = list(gains() if callable(gains) else gains)
+    for index, rows in idle:
+        complete.insert(index, np.zeros((size, rows)))
+    return tuple(complete)

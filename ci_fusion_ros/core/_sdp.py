@@ -16,16 +16,16 @@ from ._fuse import solve_with
 from ._objective import optimality_gap
 from ._observability import singular_error
 from ._result import FusionResult
-from ._rule import fused_mean, information_factor
-from ._solvers import is_regular, safe_covariance
+from ._rule import information_factor
+from ._solvers import fused_mean, is_regular, safe_covariance
 
 MAX_SDP_SIZE = 64
 """The most that the state size and the rows of all estimates may add up to in `fuse_sdp`."""
 
-_SOLVER_TOLERANCE = 1e-12
-_LEAST_WEIGHT = 1e-12
-_LARGEST_REPAIR = 1e-3
-_FAINT = 1e-3
+_SOLVER_TOLERANCE = 1e-12  # Of the cost, which is flat: the weights get half as many digits.
+_LEAST_WEIGHT = 1e-12  # The gains are divided by the weights, so none may be 0.
+_LARGEST_REPAIR = 1e-3  # Of the trace. A solution that falls short by more has not converged.
+_FAINT = 1e-3  # A direction with less than this share of the cost is solved for again.
 
 
 def fuse_sdp(

@@ -5,13 +5,13 @@ In a basis V with `V' S_1 V = diag(l)` and `V' S_2 V = diag(m)`, the fused covar
 """
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dsyrk, dtrsm
+from scipy.linalg.blas import dgemm, dtrsm
 from scipy.linalg.lapack import dgeqrf, dgesdd, dorgqr, dsyev
 
 from ._arrays import LARGEST_VARIANCE, Array
 from ._estimate import Estimate
-from ._solvers import LARGEST_RATIO, QR_BLOCK
-from ._whitening import squared_norm
+from ._solvers import LARGEST_RATIO, QR_BLOCK, inverse_root
+from ._whitening import BENIGN_CONDITION, squared_norm
 
 Spectrum = list[tuple[float, float, float]]
 """For each direction: the information l, the information m, and its part c in the cost.
@@ -58,22 +58,21 @@ def _against_whole_state(
 
 def _against_sum(first: Estimate, second: Estimate, trace_weights: Array | None) -> Spectrum | None:
     """Make `S_1 + S_2` the identity, which works when neither is invertible."""
-    stack = np.concatenate((first._root, second._root))
-    (rows, size), split = stack.shape, len(first._root)
+    split, size = first._root.shape
+    rows = split + len(second._root)
     if rows < size:
         return None
-    packed, reflectors, _, _ = dgeqrf(stack, QR_BLOCK * size)
+    if trace_weights is None:
+        # Cholesky is quicker than QR, where it is accurate.
+        one, other = first._root.T, second._root.T
+        total = dgemm(1.0, other, other, 1.0, dgemm(1.0, one, one, 0.0, None, 0, 1), 0, 1, 1)
+        if (inverted := inverse_root(total)) and inverted[1] < BENIGN_CONDITION:
+            return _determinant_spectrum(dgemm(1.0, one, inverted[0], 0.0, None, 1), rows)
+    packed, reflectors, _, _ = dgeqrf(np.concatenate((first._root, second._root)), QR_BLOCK * size)
     orthonormal = dorgqr(packed, reflectors, QR_BLOCK * size)[0]
     top = orthonormal[:split]
     if trace_weights is None:
-        # Of the two Gram matrices, the smaller lacks only eigenvalues that are zero.
-        values = dsyev(dsyrk(1.0, top if split < size else top.T), 0)[0].tolist()
-        # The second estimate has too few rows to observe the last `size + split - rows` of them.
-        shared = values[: len(values) - max(size + split - rows, 0)]
-        directions = [(abs(value), abs(1 - value), 1.0) for value in shared]
-        if len(shared) < len(values):
-            directions.append((1.0, 0.0, float(len(values) - len(shared))))
-        return [*directions, (0.0, 1.0, float(size - split))] if split < size else directions
+        return _determinant_spectrum(top, rows)
 
     vectors = dsyev(top.T.dot(top))[1]
     axes = dtrsm(1.0, packed[:size], vectors)
@@ -83,3 +82,21 @@ def _against_sum(first: Estimate, second: Estimate, trace_weights: Array | None)
     parts = orthonormal.dot(vectors) ** 2
     columns = parts[:split].sum(axis=0), parts[split:].sum(axis=0), trace_weights.dot(axes * axes)
     return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _determinant_spectrum(top: Array, rows: int) -> Spectrum:
+    """`top` is `A_1` where `S_1 + S_2` is the identity. The two estimates have `rows` in all."""
+    split, size = top.shape
+    # Of the two Gram matrices, the smaller lacks only eigenvalues that are zero.
+    narrow = split < size
+    values = dsyev(dgemm(1.0, top, top, 0.0, None, not narrow, narrow), 0)[0].tolist()
+    # The second estimate has too few rows to observe this many of them, the last.
+    unshared = size + split - rows
+    directions = []
+    for value in values[:-unshared] if unshared > 0 else values:
+        directions.append((abs(value), abs(1.0 - value), 1.0))
+    if unshared > 0:
+        directions.append((1.0, 0.0, float(unshared)))
+    if narrow:
+        directions.append((0.0, 1.0, float(size - split)))
+    return directions

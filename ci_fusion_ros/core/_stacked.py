@@ -15,9 +15,9 @@ from ._result import BatchResult
 from ._rule import factor_and_slopes
 from ._whitening import BENIGN_CONDITION
 
-_BISECTIONS = 44
-_GAP_TOLERANCE = 1e-10
-_ROUNDING = 1e-14
+_BISECTIONS = 44  # They leave 6e-14 of the range of a weight.
+_GAP_TOLERANCE = 1e-10  # The fraction of the cost that may be left, as in `fuse`.
+_ROUNDING = 1e-14  # A relative difference that a few dozen roundings explain.
 
 
 class Source(NamedTuple):

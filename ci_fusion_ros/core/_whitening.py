@@ -6,18 +6,18 @@ of its thinnest direction by about `kappa * EPSILON`.
 """
 
 import numpy as np
-from scipy.linalg.blas import ddot
+from scipy.linalg.blas import dasum, ddot
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ._arrays import EPSILON, LARGEST_VARIANCE, Array, checked_magnitude
+from ._arrays import EPSILON, LARGEST_VARIANCE, Array, checked_magnitude, magnitude_error
 from ._errors import EstimateError, IllConditionedError
 
 BENIGN_CONDITION = 1e5
 """Below this kappa, plain double precision is right to ten digits."""
 
-_SYMMETRY_TOLERANCE = 1e-6  # Of correlations; wide enough for single precision.
-_SINGULAR_CONDITION = 1e14
-_REDUNDANCY_TOLERANCE = 1e-6
+SYMMETRY_TOLERANCE = 1e-6  # Of correlations; wide enough for single precision.
+_SINGULAR_CONDITION = 1e14  # From this kappa, rounding moves the thinnest variance by 2% or more.
+_REDUNDANCY_TOLERANCE = 1e-6  # Relative; rows that repeat others in single precision still pass.
 
 
 def squared_norm(matrix: Array) -> float:
@@ -28,12 +28,10 @@ def squared_norm(matrix: Array) -> float:
 
 def symmetrised(covariance: Array) -> Array:
     """Remove the asymmetry that rounding leaves, and refuse any more than that."""
-    if covariance.tobytes() == covariance.tobytes('F'):
-        return covariance
     checked_magnitude(covariance, 'covariance', EstimateError, LARGEST_VARIANCE)
     sigmas = np.sqrt(abs(covariance.diagonal()))
     mirrored = covariance.T.copy()
-    excess = abs(covariance - mirrored) > sigmas[:, None] * (_SYMMETRY_TOLERANCE * sigmas)
+    excess = abs(covariance - mirrored) > sigmas[:, None] * (SYMMETRY_TOLERANCE * sigmas)
     if np.count_nonzero(excess):
         i, j = np.argwhere(excess)[0]
         raise EstimateError(
@@ -47,12 +45,14 @@ def symmetrised(covariance: Array) -> Array:
 
 def square_roots(covariance: Array) -> tuple[Array, Array] | None:
     """Return triangular L and W with `L L' = P` and `W = L^-1`, or None unless P is definite."""
-    magnitude = checked_magnitude(covariance, 'covariance', EstimateError, LARGEST_VARIANCE)
-    factor, failed = dpotrf(covariance.T, 1)
+    by_columns = covariance.T  # As LAPACK wants it, and the same matrix.
+    if not (magnitude := dasum(by_columns)) < LARGEST_VARIANCE:
+        raise magnitude_error(covariance, 'covariance', EstimateError, LARGEST_VARIANCE)
+    factor, failed = dpotrf(by_columns, 1)
     if failed:
         return None
     whitener = dtrtri(factor, 1)[0]
-    information = squared_norm(whitener)
+    information = ddot(whitener, whitener)
     if not information < LARGEST_VARIANCE:
         raise EstimateError(f'a variance is below {1 / LARGEST_VARIANCE:.0e}; use smaller units')
     if magnitude * information < BENIGN_CONDITION:  # An upper bound on kappa that costs nothing.

@@ -16,9 +16,9 @@ import numpy as np
 
 from ._arrays import Array
 
-_LOGIT_RANGE = 80.0
-_BISECTIONS = 60
-_ASCENT_STARTS = 8
+_LOGIT_RANGE = 80.0  # Weights down to 2e-35, below the least spread that counts.
+_BISECTIONS = 60  # They narrow that range to the last digit.
+_ASCENT_STARTS = 8  # With the next, the effort on a counterexample before giving up as undecided.
 _ASCENT_STEPS = 200
 
 

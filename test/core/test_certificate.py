@@ -90,6 +90,30 @@ def test_inflation_is_exact_for_any_two_gains(rng, share):
     assert np.array_equal(certificate.cross_covariance, certificate.joint_covariance[:4, 4:])
 
 
+@few
+@given(rngs, counts, st.integers(1, 3), st.booleans())
+def test_a_singular_claim_is_refuted(rng, count, lost, along_axes):
+    estimates = [random_estimate(rng, rows, 3, 0.3) for rows in [None] + [2] * (count - 1)]
+    result = fuse(estimates)
+    root = np.eye(3)[:, lost:] if along_axes else rng.normal(size=(3, 3 - lost))
+    claim = 100 * root @ root.T
+    certificate = check_conservative(estimates, result.gains, claim)
+    assert not certificate and certificate.inflation == np.inf and certificate.matrix_margin < 0
+    gain, d = np.hstack(result.gains), certificate.direction
+    assert abs(d @ claim @ d) < 1e-11 and np.linalg.norm(d) == pytest.approx(1)
+    true = gain @ certificate.joint_covariance @ gain.T
+    assert d @ true @ d > np.linalg.eigvalsh(result.covariance)[0] / 100
+    assert np.linalg.eigvalsh(certificate.joint_covariance)[0] > -1e-12
+    with pytest.raises(GainError, match='biased'):
+        check_conservative(estimates, [0.9 * each for each in result.gains], claim)
+
+
+@pytest.mark.parametrize('claim', [[[1, 2], [2, 1]], [[0, 1], [1, 1]], [[1, 2], [0, 1]]])
+def test_what_is_no_covariance_is_still_an_error(claim):
+    with pytest.raises(EstimateError, match='claimed covariance'):
+        check_conservative([Estimate([0, 0], np.eye(2))], [np.eye(2)], claim)
+
+
 def test_plain_average_of_three_needs_the_full_variance():
     estimates, gains = [Estimate([0], [[v]]) for v in (1, 4, 9)], [[[1 / 3]]] * 3
     assert check_conservative(estimates, gains, [[4.0]]).weights == pytest.approx(
@@ -115,7 +139,7 @@ def test_three_estimates_can_fall_between_the_two_bounds():
         ([[[1.0]]], [[1]], GainError, 'give a list of 2'),
         (None, [[1]], GainError, 'give a list of 2'),
         ([[[0.5]], [0.5]], [[1]], GainError, 'gain of estimate 1 has shape'),
-        ([[[0.5]], [[0.5]]], [[0]], EstimateError, 'claimed covariance.*not positive definite'),
+        ([[[0.5]], [[0.5]]], [[-1]], EstimateError, 'claimed covariance.*not positive definite'),
         ([[[0.5]], [[0.5]]], 1, EstimateError, 'claimed covariance has shape'),
     ],
 )
