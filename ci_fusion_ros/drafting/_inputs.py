@@ -45,8 +45,8 @@ def write_source(stream: Stream, plan: Plan, clocks: Clocks, out: Section) -> No
     write_topic(stream, out)
     if stream.type != names.ESTIMATE_TYPE:
         write_fields(stream, fields, list(plan.sources), out)
-        if plan.is_recursive and (tails := degrees_of_freedom(stream)):
-            out.guess('student_t_dof', *tails)
+        if plan.is_recursive:
+            _write_weighting(stream, fields, out)
     if stream.is_ever_nonzero([UNKNOWN_STATUS]):
         out.guess('accept_unknown_status', True, 'the driver does not say whether it has a fix')
     if stream.measures(*fields) and stream.is_ever_nonzero([UNKNOWN_COVARIANCE]):
@@ -59,6 +59,15 @@ def write_source(stream: Stream, plan: Plan, clocks: Clocks, out: Section) -> No
     if has_false_frame(stream, plan.placement.world):
         why = f"'{sensor_frame_of(stream)}' is no sensor's frame"
         out.guess('sensor_frame', plan.base_frame, why)
+
+
+def _write_weighting(stream: Stream, fields: tuple[str, ...], out: Section) -> None:
+    if tails := degrees_of_freedom(stream):
+        out.guess('student_t_dof', *tails)
+        out.set('gate', 0.0, 'outliers are weighted down; a gate would follow a long run of them')
+    # Under a generous variance, innovations look as small as those of our own output coming back.
+    if not stream.measures(*fields) and (tails or stream.type == names.FIX_TYPE):
+        out.set('rule', 'kalman', 'it is a raw measurement, which cannot contain our output')
 
 
 def write_topic(stream: Stream, out: Section) -> None:

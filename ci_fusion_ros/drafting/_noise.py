@@ -5,7 +5,7 @@ import numpy as np
 from ..config import names
 from ..geometry import Array
 from ._plan import Plan
-from ._scatter import SHORTEST_LAG, usual_step
+from ._scatter import SHORTEST_LAG, mean_square, usual_step
 from ._stream import Stream
 from ._tracks import covers
 
@@ -52,14 +52,22 @@ def best_source(name: str, plan: Plan) -> Stream | None:
 
 
 def _acceleration_density(stream: Stream, key: str) -> float:
-    """From the shortest span over which the motion stands out from the source's noise."""
-    noise = _BRISK_SQUARE * 6 * stream.deviation(key) ** 2
-    for span in _SPANS:
-        steps, seconds = _differences(stream, key, 2, span)
-        if _brisk(steps) > _CLEAR * noise:
-            break
+    """From the shortest span over which the motion stands out from the source's noise.
+
+    A precise source shows every manoeuvre, so the brisk ones must pass the gate. A noisy one is
+    averaged over seconds, and there the mean acceleration gives the best gain.
+    """
+    noise = 6 * stream.deviation(key) ** 2
+    steps, seconds = _differences(stream, key, 2, _SPANS[0])
+    square = _brisk(steps)
+    if square < _CLEAR * _BRISK_SQUARE * noise:
+        for span in _SPANS:
+            steps, seconds = _differences(stream, key, 2, span)
+            square = mean_square(steps[:, None], 95) if len(steps) else 0.0
+            if square > _CLEAR * noise:
+                break
     # White acceleration of density q gives second differences a variance of 2/3 q t^3.
-    return max(1.5 * (_brisk(steps) - noise) / seconds**3, _CALM_TWIST)
+    return max(1.5 * (square - noise) / seconds**3, _CALM_TWIST)
 
 
 def _random_walk(stream: Stream, key: str) -> float:

@@ -51,7 +51,7 @@ def scatter_of(times: Array, values: Array) -> Scatter | None:
         if len(residuals) < _FEWEST:
             break
         if levels:
-            growth = _mean_square(residuals, 95) / max(_mean_square(levels[-1][0], 95), 1e-30)
+            growth = mean_square(residuals, 95) / max(mean_square(levels[-1][0], 95), 1e-30)
             if growth > _MOTION_GROWTH:
                 break
             growths.append(growth)
@@ -61,7 +61,7 @@ def scatter_of(times: Array, values: Array) -> Scatter | None:
         return None
     level = 1 + int(np.argmin(growths)) if growths else 0
     (residuals, rows), growth = levels[level], min(growths, default=np.inf)
-    return Scatter(_mean_square(residuals, 99), growth, residuals, rows, period * 2**level)
+    return Scatter(mean_square(residuals, 99), growth, residuals, rows, period * 2**level)
 
 
 def usual_step(times: Array) -> float:
@@ -95,6 +95,7 @@ def residuals_at(times: Array, values: Array, count: int, period: float) -> tupl
     return (values[middles] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2), middles
 
 
-def _mean_square(residuals: Array, percentile: float) -> float:
+def mean_square(residuals: Array, percentile: float) -> float:
+    """That of one column, with the rows beyond the percentile clipped to it."""
     squares = np.mean(residuals**2, axis=1)
     return float(np.minimum(squares, np.percentile(squares, percentile)).mean())

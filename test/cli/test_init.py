@@ -148,7 +148,8 @@ def test_what_is_no_sensor_of_this_robot_is_left_out(drafted):
     )
     assert result.topics == {'/a/pose'}
     assert result.config.motion.model == 'constant_velocity'
-    assert len(re.findall(r'/\w+[,:] ', result.text.partition('/**')[0])) == 7
+    omitted = ' '.join(re.findall('Left out (.*?): ', result.text))
+    assert len(omitted.split()) == 7
     assert result.error() < 0.5
 
 
