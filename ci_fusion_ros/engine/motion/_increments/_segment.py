@@ -51,7 +51,8 @@ def unknown_segment(settings: Settings, start: int, end: int) -> Segment:
     count, seconds, still = len(settings.names), (end - start) / SECOND, np.zeros(6)
     errors = np.zeros((2, 6, 6))
     errors[0, _DIAGONAL, _DIAGONAL] = settings.per_second * seconds
-    errors[1, settings.axes, settings.axes] = (settings.unknown_twist[settings.axes] * seconds) ** 2
+    rates = settings.moved * settings.unknown_twist
+    _add_unknown(errors, rates * seconds, rates * settings.hold_time)
     motion = part_of(still, errors, 0.0, 1.0)
     blind = still + settings.hold_time
     memory = Comparison.blank(count), Verdict.blank(count), None, still, blind
@@ -67,21 +68,33 @@ def next_segment(settings: Settings, last: Segment, readings: Readings, leapt: b
     increment = (weights * readings.increments).sum(axis=0)
     errors = _drift(settings, weights, lengths(increment), seconds)
 
-    unmeasured = np.zeros(6, dtype=bool)
-    unmeasured[settings.axes] = weights.sum(axis=0)[settings.axes] == 0
+    unmeasured = settings.moved & (weights.sum(axis=0) == 0)
     blend = ~unmeasured * min(seconds / _TWIST_SMOOTHING, 1.0)
     twist = last.twist + blend * (increment / seconds - last.twist)
     blind = unmeasured * (last.blind + seconds)
     if unmeasured.any():
         held, doubt = _extrapolate(settings, last, seconds, leapt)
         increment = increment + unmeasured * held
-        errors[1] = correlated_sum(errors[1], np.diag(unmeasured * doubt**2))
-    dispute, doubt = _cover(settings, last, comparison, verdict, readings, increment)
+        recent = doubt / seconds * np.minimum(blind, settings.hold_time)
+        _add_unknown(errors, unmeasured * doubt, recent)
+    dispute = None
     if verdict.rivals.any():
-        errors[1] = correlated_sum(errors[1], np.diag(doubt**2))
+        dispute, growth = _cover(settings, last, comparison, verdict, readings, increment)
+        shares = settings.moved / pose_vector(*lengths(settings.moved))
+        recent = np.maximum(growth, dispute.covered)
+        _add_unknown(errors, shares * pose_vector(*growth), shares * pose_vector(*recent))
     motion = part_of(increment, errors, 0.0, 1.0)
     memory = comparison, verdict, dispute, twist, blind
     return Segment(readings.start, readings.end, increment, errors, motion, weights, *memory)
+
+
+def _add_unknown(errors: Array, growth: Array, recent: Array) -> None:
+    """Add standard deviations that may persist; `recent` is their sum over the last moments.
+
+    The filter's gain sees only the random walk. That grows too, so absolute sources take over.
+    """
+    errors[0, _DIAGONAL, _DIAGONAL] += growth * recent
+    errors[1] = correlated_sum(errors[1], np.diag(growth**2))
 
 
 def _drift(settings: Settings, weights: Array, travel: Array, seconds: float) -> Array:
@@ -124,13 +137,11 @@ def _cover(
     verdict: Verdict,
     readings: Readings,
     increment: Array,
-) -> tuple[Dispute | None, Array]:
-    """The standard deviations to add so that the claimed error keeps up with the furthest rival.
+) -> tuple[Dispute, Array]:
+    """The distance and angle to add so that the claimed error keeps up with the furthest rival.
 
     Only a new largest miss adds any, or jitter would pile up as if it were divergence.
     """
-    if not verdict.rivals.any():
-        return None, np.zeros(6)
     seconds = (readings.end - readings.start) / SECOND
     fading = math.exp(-seconds / MEMORIES[0])
     misses, covered = last.dispute or Dispute(np.zeros_like(readings.increments), np.zeros(2))
@@ -142,7 +153,4 @@ def _cover(
         # The dispute took time to show, and until now the path has run between the two sides.
         apart = comparison.differences[:, verdict.rivals][:, :, verdict.followed]
         growth += lengths(apart).max(axis=(0, 1, 2)) / 2
-    doubt = np.zeros(6)
-    doubt[settings.axes] = 1.0
-    doubt *= pose_vector(*growth / lengths(doubt))
-    return Dispute(misses, reach), doubt
+    return Dispute(misses, reach), growth

@@ -31,6 +31,7 @@ class Settings:
         self.names = tuple(sources)
         #: Which of the six axes the state has, and where.
         self.axes = [POSE.index(name) for name in moved]
+        self.moved = np.isin(POSE, moved)
         self.columns = [config.state.index(name) for name in moved]
         self.enabled = [each.enabled for each in sources.values()]
         self.timeouts = [
