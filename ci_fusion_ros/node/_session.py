@@ -78,7 +78,8 @@ class Session:
             )
 
     def set_active(self, active: bool) -> None:
-        self.intake.collect()
+        if not active:  # What has come so far is still fused.
+            self.intake.collect()
         self._active = active
         if self._bond is not None:
             self._bond.beat(active)

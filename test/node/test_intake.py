@@ -34,6 +34,19 @@ def burst(live, node, count):
             live.publish('a', make.pose(start + index * 1e-5))
 
 
+def test_what_comes_while_the_node_starts_is_not_refused_as_inactive(live):
+    from ci_fusion_ros.config import build_config
+    from ci_fusion_ros.node._session import Session
+
+    session = Session(live.node, build_config(parameters('a', history=60.0)))
+    live.advertise('a', POSE)
+    live.publish('a', make.pose(now()))
+    session.set_active(True)
+    live.until(lambda: session.pipeline.health['a'].received)
+    assert session.pipeline.health['a'].accepted == 1
+    session.close()
+
+
 def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
     node = live.start(parameters({'a': {'queue_size': 20}}, rate=0.5, history=60.0))
     before = connect(live)
