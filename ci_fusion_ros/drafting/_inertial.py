@@ -1,5 +1,7 @@
 """The keys that the inertial model needs for an IMU that does not follow REP-145."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..engine import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
@@ -30,11 +32,15 @@ def inertial_settings(
         scaled = readings * np.repeat([force, rate], 3)
         has_gravity = 'gravity_removed' not in settings
         audit = ImuAudit(STANDARD_GRAVITY, may_be_inverted=mount is None)
+        found = []
         for first, last in _blocks(times):
             audit.examine(times[first:last], scaled[first:last], track, has_gravity=has_gravity)
+            found += audit.faults[:1]
         if not audit.faults:
             break
-        cause, reason = audit.faults[0].cause, audit.faults[0].detail
+        # Without gravity, a steady acceleration of 1 m/s^2 looks like 1 g for a while.
+        cause = Counter(each.cause for each in found).most_common(1)[0][0]
+        reason = next(each.detail for each in found if each.cause == cause)
         if cause == 'imu_in_degrees':
             settings['gyroscope_scale'] = round(DEGREE, 7), reason
         elif cause in ('imu_in_g', 'imu_flipped'):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from support import messages
-from support.world import errors, sensors
+from support.world import earth, errors, sensors
 from support.world.error_state import Densities, ErrorStateFilter
 from support.world.streams import Stream
 from support.world.truth import POSE, STEP, TWIST, fly
@@ -14,6 +14,8 @@ from support.world.truth import POSE, STEP, TWIST, fly
 #: Seconds after which a flight is scored.
 SETTLED = 40.0
 MEMS = Densities()
+#: For config/drone.yaml: here the visual source gives poses alone, from the origin of the truth.
+OVERRIDES = {'sources.visual.type': messages.POSE, 'datum': list(earth.ORIGIN)}
 
 
 def raw_imu(truth, random, densities=MEMS, *, rate=200, offset=(0, 0, 0), turn=None, biases=1):
@@ -42,6 +44,12 @@ def fixes(truth, random, deviation):
     return replace(stream, frame='base_link', mount=None)
 
 
+def poses(truth, random, rate=1):
+    """Those of a SLAM system, to 2 cm and 0.01 rad."""
+    deviations = np.repeat([0.02, 0.01], 3)
+    return sensors.localizer(truth, errors.white(random), deviations, '/vio/odom', rate=rate)
+
+
 def textbook(truth, imu, sources, times):
     """The track of an error-state EKF that is told the true pose and velocity at the start."""
     pose, velocity = truth.at([0.0], POSE)[0], truth.at([0.0], TWIST[:3])[0]
@@ -54,9 +62,8 @@ def visual_inertial(truth, imu, random, *, rate=10):
     camera = sensors.localizer(truth, errors.white(random), [0.3] * 3 + [0.03] * 3, '', rate=2)
     track = textbook(truth, imu, [camera], sensors.sample_times(truth, rate, 2.03))
     claimed = np.einsum('nii->ni', track.between(truth.seconds / 4).covariances).mean(axis=0)
-    values = {'pose': track.means, 'twist': np.zeros_like(track.means)}
-    variances = {'pose': claimed, 'twist': np.zeros(6)}
-    return Stream('/vio/odom', messages.ODOMETRY, track.times, track.times, values, variances)
+    values, variances = {'pose': track.means}, {'pose': claimed}
+    return Stream('/vio/odom', messages.POSE, track.times, track.times, values, variances)
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,7 @@ FLIGHTS = {
     'outages': Flight(160.0, outages=((70.0, 80.0), (120.0, 140.0))),
     'rtk': Flight(160.0, deviation=0.02, legs={-10.0: 1.0}, outages=((100.0, 105.0),)),
     'hover': Flight(400.0, legs={3.0: 1.0, 35.0: 0.0}, outages=((200.0, 210.0),)),
+    'hover-then-flight': Flight(400.0, legs={3.0: 1.0, 35.0: 0.0, 300.0: 1.0}),
     'never-moved': Flight(300.0, legs={0.0: 0.0}, outages=((200.0, 210.0),)),
     'shared-imu': Flight(120.0, has_vio=True),
 }

@@ -87,21 +87,20 @@ class ImuAudit:
             self._faults.pop(test, None)
 
     def _magnitude(self, intervals: Intervals) -> None:
-        gravity, size = self._gravity, np.median(np.linalg.norm(intervals.force, axis=1))
-        steady = np.linalg.norm(intervals.force.mean(axis=0))
+        gravity, steady = self._gravity, np.linalg.norm(intervals.force.mean(axis=0))
         said = f'the accelerations average {steady:.3g}'
         if not intervals.gravity.any():
             fault = None
             if steady > 0.7 * gravity:
                 fault = Refusal('imu_gravity', f'{said}, so gravity has not been removed')
-        elif 0.5 < size / gravity < 5 and steady < 1.7 * gravity:
+        elif 0.5 < steady / gravity < 1.7:
             fault = None
-        elif 0.75 < steady * STANDARD_GRAVITY / gravity < 1.35:
-            fault = Refusal('imu_in_g', f'{said}, so they are in g and not in m/s^2')
+        elif 0.8 < steady * STANDARD_GRAVITY / gravity < 1.3:
+            fault = Refusal('imu_in_g', f'{said}, so they are in g, unless gravity is removed')
         else:
             likely = (
                 'it has been removed'
-                if size < gravity
+                if steady < gravity
                 else 'it is counted twice, or the unit is not m/s^2'
             )
             fault = Refusal('imu_gravity', f'{said} where gravity is {gravity:.3g}, so {likely}')

@@ -26,6 +26,8 @@ _LENIENCE = 2.5
 _TILT = 0.3
 #: The fit has converged once a step turns the heading by less than this (rad).
 _CONVERGED, _MOST_STEPS = 0.02, 6
+#: Over 30 s, so many intervals last 30 ms each, which still follows any manoeuvre.
+_MOST_INTERVALS = 1000
 #: The unknowns: the turn about the world's axes, the six biases, and the length of z less 1.
 _TURN, _BIASES, _LENGTH = slice(0, 3), slice(3, 9), 9
 
@@ -62,6 +64,7 @@ def fit_heading(
     gravity: float,
 ) -> Alignment | None:
     """The attitude at `time`, or None if the path does not show it. `biases` are a first guess."""
+    intervals = _coarse(intervals)
     path, times = follow(intervals, biases), fixes.times
     last = len(path.attitudes) - 1
     rows, anchor = (np.minimum(path.times.searchsorted(each), last) for each in (times, time))
@@ -98,6 +101,15 @@ def fit_heading(
             return Alignment(attitude, biases, posterior[:9, :9]) if excess <= 1 else None
         path = follow(intervals, biases)
     return None
+
+
+def _coarse(intervals: Intervals) -> Intervals:
+    """Neighbours averaged, so that a long span does not hold up the next result."""
+    seconds, *columns = intervals
+    starts = np.arange(0, len(seconds), -(-len(seconds) // _MOST_INTERVALS))
+    lengths = np.add.reduceat(seconds, starts)
+    means = ((np.add.reduceat(each.T * seconds, starts, axis=-1) / lengths).T for each in columns)
+    return Intervals(lengths, *means)
 
 
 def _linearise(

@@ -52,6 +52,7 @@ class PriorBuilder:
         """`variances` are those of the calibration, which has gravity if the world may tilt."""
         self._space, self._buffer, self._lineariser = space, buffer, Lineariser(space)
         self._down, self._variances = np.array([0.0, 0.0, -gravity]), variances
+        self.is_level = len(variances) == 6
         self._needed = {name for name in space.names if name in POSITION or name not in STANDARD}
 
     def rows(self, observation: Observation, columns: list[int]) -> list[int]:
@@ -87,7 +88,7 @@ class PriorBuilder:
             rate = intervals.rate.mean(axis=0)
             biases[:3] = rate * (rate**2 < 4 * self._variances[:3])
         prior = self.at(observations, start, attitude, biases, unaligned)
-        if prior is None or len(self._variances) == 6 or unaligned:
+        if prior is None or self.is_level or unaligned:
             return prior
         gravity, deviation = self._down, -self._down[2]
         if force is not None:
