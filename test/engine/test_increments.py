@@ -269,6 +269,14 @@ def test_weights_follow_the_stated_noise_also_when_it_changes_live():
     assert run.engine.estimate(ns(14.1)).sources[1].weight == pytest.approx(0.1)
 
 
+def test_a_slow_source_is_used_and_gains_no_weight_by_its_wider_gate():
+    truth, streams = scene(seconds=14.0, names='ab')
+    slow = odometry(truth, errors.white(np.random.default_rng(1)), '/c', rate=1, start=0.4)
+    run = Run(configured(), streams | {'c': slow})
+    assert not run.warnings
+    assert 0.15 < run.states(13.0)['c'].weight < 0.4
+
+
 def test_the_order_of_arrival_does_not_change_the_result():
     _, streams = scene(seconds=16.0)
     streams['b'] = diverged(streams['b'], ONSET, ONSET + 1, speed=0.8)

@@ -91,8 +91,7 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     variances = fading**2 * before.variances + gained
     deviations = fading * before.deviations + settings.persistent * travel[0]
     chords = readings.periods[:, None] ** 2 * pose_vector(*settings.max_changes) * _CHORD_SIGMA
-    sigmas = np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations
-    spreads = sigmas[:, :, None] + sigmas[:, None]
+    spreads = _pairwise(np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations)
 
     measured = settings.measured & present[:, None]
     shared = measured[:, None] & measured
@@ -113,15 +112,23 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     counts = compared & agree.all(axis=0)
     np.fill_diagonal(counts, False)
     kept = np.where(counts, fading[1], 1.0)
+    # Being slow or jittery widens a source's gate, but must not raise its weight.
+    yardstick = _pairwise(np.sqrt(variances[0] + 2 * settings.jitter.min(axis=0)) + deviations[0])
+    scatter = np.square(differences[0] / yardstick).sum(axis=2)
     return Comparison(
         differences,
         variances,
         deviations,
         agree,
         np.where(compared, distances.max(axis=0), before.distances),
-        kept * before.scatter + counts * seconds * distances[0] ** 2,
+        kept * before.scatter + counts * seconds * scatter,
         kept * before.evidence + counts * seconds,
     )
+
+
+def _pairwise(sigmas: Array) -> Array:
+    """The largest standard deviation that each pair's difference can have."""
+    return sigmas[..., :, None, :] + sigmas[..., None, :, :]
 
 
 def vote(before: Verdict, comparison: Comparison, readings: Readings) -> Verdict:

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from enum import Enum, auto
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class _Entry(NamedTuple):
     #: The stamp of the first pose after the last leap or gap.
     since: int
     period: int
+    usual_period: int
     turn: Array
     rates: tuple[float, float]
 
@@ -75,39 +77,40 @@ class PoseHistory:
         index = len(self._entries)
         stamp = self.stamps[index]
         if not index:
-            return _Entry(pose, Link.GAP, stamp, 0, np.zeros(3), _FASTEST_START)
+            return _Entry(pose, Link.GAP, stamp, 0, 0, np.zeros(3), _FASTEST_START)
         last, period = self._entries[-1], stamp - self.stamps[index - 1]
         turn = so3.log(last.pose.rotation.T @ pose.rotation)
         step = math.dist(pose.translation, last.pose.translation), math.hypot(*turn.tolist())
         seconds = period / SECOND
         link = Link.MOTION
-        if period > self._patience(index):
+        if period > self._patience(last):
             link = Link.GAP
         elif self._is_leap(step, max(seconds, _SHORTEST_STEP)):
             link = Link.LEAP
         since = last.since if link is Link.MOTION else stamp
-        return _Entry(pose, link, since, period, turn, (step[0] / seconds, step[1] / seconds))
+        usual = median_high([period, *(entry.period for entry in self._entries[1 - _RECENT :])])
+        rates = step[0] / seconds, step[1] / seconds
+        return _Entry(pose, link, since, period, usual, turn, rates)
 
     def _is_leap(self, step: tuple[float, float], seconds: float) -> bool:
         """Whether twice the usual pace, full acceleration and jitter together fall short of it."""
         recent = [entry.rates for entry in self._entries[-_RECENT:]]
         for part, (max_rate, max_change, jitter) in enumerate(self._limits):
-            usual = sorted(rates[part] for rates in recent)[len(recent) // 2]
+            usual = median_high([rates[part] for rates in recent])
             if step[part] > min(2 * usual + max_change * seconds, max_rate) * seconds + jitter:
                 return True
         return False
 
-    def _patience(self, count: int) -> float:
-        """The longest step, in nanoseconds, that may follow the first `count` poses."""
-        recent = sorted(entry.period for entry in self._entries[max(count - _RECENT, 0) : count])
-        return max(self._timeout, _PERIODS * recent[len(recent) // 2])
+    def _patience(self, entry: _Entry) -> float:
+        """The longest step, in nanoseconds, that may follow a pose."""
+        return max(self._timeout, _PERIODS * entry.usual_period)
 
     def silence(self, stamp: int) -> tuple[int, bool] | None:
         """How old the last pose up to `stamp` is, and whether the next is overdue."""
         if not (count := bisect_right(self.stamps, stamp)):
             return None
         age = stamp - self.stamps[count - 1]
-        return age, age > self._patience(count) + self.lag
+        return age, age > self._patience(self._entries[count - 1]) + self.lag
 
     def is_awaited(self, stamp: int) -> bool:
         """Whether it was publishing at `stamp`, so that its next pose may be on its way."""
