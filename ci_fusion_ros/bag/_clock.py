@@ -2,7 +2,7 @@
 
 Usually that is the bag time. A simulation recorded in wall time has its clock on /clock, or only
 in the stamps; and a simulator that is reset sets the stamps back while the bag time goes on. A
-topic has a say only once its stamps have fitted, so a faulty driver cannot move the clock.
+topic counts only once its stamps have fitted, so a faulty driver cannot move the clock.
 """
 
 from collections import deque
@@ -17,9 +17,11 @@ from ._records import Record
 
 BAG_TIME, STAMPS, CLOCK_TOPIC = 'bag time', 'stamps', '/clock'
 
-#: A jump is believed once this much of the bag, and this many stamps, bear it out.
-_LOOK_AHEAD, _FEWEST_WITNESSES = SECOND, 3
+#: A jump is accepted once this much of the bag, and this many stamps, confirm it.
+_LOOK_AHEAD, _FEWEST_STAMPS = SECOND, 3
+#: Messages that are held for that, at most, which bounds the memory.
 _MOST_AHEAD = 5000
+#: Messages of each topic in the first look: their median survives two wild stamps.
 _SAMPLES = 5
 #: A simulation may run this many times faster than it is recorded.
 _FASTEST = 20
@@ -44,7 +46,7 @@ class ReplayClock:
     ) -> None:
         self._history = round(config.history * SECOND)
         self._lead = round(config.max_lead * SECOND)
-        self._stamped = stamped
+        self._stamped, self._odom = stamped, config.odom_frame
         self.basis = BAG_TIME
         self._now = self._then = 0  # The clock, and the bag time at which it was last set.
         self._newest: dict[str, int] = {}
@@ -63,28 +65,36 @@ class ReplayClock:
         """None if any topic is stamped in bag time, or none has stamps that advance."""
         first = None
         for topic in self._stamped:
-            records = (each for each in islice(read(topic), _SAMPLES) if each.message is not None)
-            pairs = [
-                (each.time, stamp) for each in records if (stamp := stamp_of(each.message)) > 0
-            ]
+            records = islice(read(topic), _SAMPLES)
+            pairs = [(each.time, stamp) for each in records if (stamp := self._stamp(each))]
             if any(-self._lead <= time - stamp <= self._history for time, stamp in pairs):
                 return None
             if len(pairs) == 1 or len({stamp for _, stamp in pairs}) > 1:
                 first = first or _first_in_line(pairs)
         return first
 
+    def _stamp(self, record: Record) -> int:
+        """0 if the message says nothing of the time."""
+        if (message := record.message) is None:
+            return 0
+        if hasattr(message, 'header'):
+            return max(stamp_of(message), 0)
+        # Of a TFMessage. Localizers date their map -> odom ahead, so that one does not count.
+        current = (
+            each for each in message.transforms if each.child_frame_id.lstrip('/') != self._odom
+        )
+        return min((stamp for each in current if (stamp := stamp_of(each)) > 0), default=0)
+
     def timed(self, records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
         ahead, stamps_ahead = self._ahead, 0
         for record in records:
             if not ahead and self.basis == STAMPS and record.time < self._then:
                 self._now, self._then = max(self._now - self._then + record.time, 1), record.time
-            has_stamp = record.topic in self._stamped and record.message is not None
-            stamp = max(stamp_of(record.message), 0) if has_stamp else 0
+            stamp = self._stamp(record) if record.topic in self._stamped else 0
             ahead.append((record, stamp))
             stamps_ahead += stamp > 0
             while len(ahead) > _MOST_AHEAD or (
-                stamps_ahead > 2 * _FEWEST_WITNESSES
-                and record.time - ahead[0][0].time > _LOOK_AHEAD
+                stamps_ahead > 2 * _FEWEST_STAMPS and record.time - ahead[0][0].time > _LOOK_AHEAD
             ):
                 stamps_ahead -= ahead[0][1] > 0
                 yield self._next()
@@ -127,23 +137,23 @@ class ReplayClock:
 
     def _follow_a_jump(self) -> None:
         """Do so if no stamp in the near future fits any more, of the topics that used to."""
-        first, witnesses = self._ahead[0][0], list[_Pair]()
+        first, evidence = self._ahead[0][0], list[_Pair]()
         for record, stamp in self._ahead:
-            if record.time > first.time + _LOOK_AHEAD and len(witnesses) >= _FEWEST_WITNESSES:
+            if record.time > first.time + _LOOK_AHEAD and len(evidence) >= _FEWEST_STAMPS:
                 break
             if stamp and record.topic in self._newest:
                 # A clock that has agreed with the recorder's does not leap ahead of it.
                 if self._fits(record, stamp) or (self.basis == BAG_TIME and stamp > record.time):
                     return
-                witnesses.append((record.time, stamp))
-        if len({stamp for _, stamp in witnesses}) < _FEWEST_WITNESSES:
+                evidence.append((record.time, stamp))
+        if len({stamp for _, stamp in evidence}) < _FEWEST_STAMPS:
             return
         self._newest.clear()
-        if any(-self._lead <= time - stamp <= _SETBACK for time, stamp in witnesses):
+        if any(-self._lead <= time - stamp <= _SETBACK for time, stamp in evidence):
             self.basis = BAG_TIME
         else:
             self.basis = CLOCK_TOPIC if self._has_clock_topic else STAMPS
-            self._then, self._now = first.time, _first_in_line(witnesses)[1]
+            self._then, self._now = first.time, _first_in_line(evidence)[1]
 
 
 def _first_in_line(pairs: list[_Pair]) -> _Pair:

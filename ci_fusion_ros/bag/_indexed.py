@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from rosbags import rosbag1
-from rosbags.interfaces import Connection
+from rosbags.interfaces import Connection, ConnectionExtRosbag1, QosDurability
 from rosbags.rosbag2.storage_mcap import MAXSIZE, McapReader, msgsrc
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
@@ -53,9 +53,16 @@ class IndexedStorage(Storage):
 
     def _describe(self, connections: Iterable[Connection]) -> None:
         for each in connections:
-            encoding = getattr(each.ext, 'serialization_format', 'ros1')
+            if isinstance(each.ext, ConnectionExtRosbag1):
+                encoding, latched = 'ros1', bool(each.ext.latching)
+            else:
+                durabilities = [qos.durability for qos in each.ext.offered_qos_profiles]
+                encoding = each.ext.serialization_format
+                latched = QosDurability.TRANSIENT_LOCAL in durabilities
             definition = each.msgdef.format.name.lower(), each.msgdef.data
-            self.channels[each.id] = Channel(each.topic, each.msgtype, encoding, *definition)
+            self.channels[each.id] = Channel(
+                each.topic, each.msgtype, encoding, *definition, latched
+            )
             self._connections[each.id] = each
 
     @abstractmethod

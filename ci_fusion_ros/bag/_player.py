@@ -14,12 +14,13 @@ from ..geometry import SECOND
 from ._clock import CLOCK_TOPIC, ReplayClock
 from ._errors import BagError
 from ._records import Record
-from ._transforms import transform_topics
+from ._transforms import holds_transforms, transform_topics
 
 if TYPE_CHECKING:
     from ._reader import BagReader
 
-#: Of a gap in the recording, only this many seconds at its end are filled with outputs.
+#: Of a gap in the recording, only this many seconds at its end are filled with outputs, or a wild
+#: bag time would fill the disk.
 _LONGEST_FILL = 60.0
 
 
@@ -47,19 +48,27 @@ class Player:
         self._window = self._checked_window(start, end)
         #: What is amiss, short of an error.
         self.remarks: list[str] = []
+        inputs = inputs_of(config)
+        #: The topics that carry the robot's transforms, and whether each is the static one.
+        self.transform_topics: dict[str, bool] = {}
+        others = [self.resolve(each.topic) for each in inputs.values() if each.topic != '/tf']
+        self.transform_topics = transform_topics(reader.topics, self._node, others)
         self._inputs: dict[str, list[str]] = defaultdict(list)
+        #: The topics whose last message a node would get even if it started later.
+        self._retained: set[str] = set()
         stamped = set()
-        for name, settings in inputs_of(config).items():
+        for name, settings in inputs.items():
             if self._is_usable(name, topic := self.resolve(settings.topic), settings.type):
                 self._inputs[topic].append(name)
                 if settings.stamp == 'header':
                     stamped.add(topic)
+                fetches = settings.qos == 'auto' and reader.topics[topic].latched
+                if name in config.sources and (fetches or settings.qos == 'latched'):
+                    self._retained.add(topic)
         if not self._inputs:
             raise BagError(f'the bag has nothing to fuse: {"; ".join(self.remarks)}')
-        self._start_topic = self.resolve('initialpose')
-        #: The topics that carry the robot's transforms, and whether each is the static one.
-        self.transform_topics = transform_topics(reader.topics, self._node, self._inputs)
-        kinds = {self._start_topic: POSE_TYPE, CLOCK_TOPIC: 'Clock'}
+        self._start_topics = {*map(self.resolve, ('initialpose', 'set_pose'))} - {*self._inputs}
+        kinds = {**dict.fromkeys(self._start_topics, POSE_TYPE), CLOCK_TOPIC: 'Clock'}
         self._topics = {*self._inputs, *self.transform_topics, *extra} | {
             name
             for name, topic in reader.topics.items()
@@ -70,9 +79,21 @@ class Player:
         self._most = max(round(_LONGEST_FILL * config.rate), 1)
 
     def resolve(self, topic: str) -> str:
+        """The name in the bag. /tf goes where the robot's transforms are, as if remapped."""
+        if topic == '/tf' and self.transform_topics:
+            return next(iter(self.transform_topics)).removesuffix('_static')
         if topic.startswith('~'):
             return self._node + topic[1:]
         return topic if topic.startswith('/') else f'{self._node.rpartition("/")[0]}/{topic}'
+
+    def unread_transform_topics(self) -> list[str]:
+        """Those of other robots, or of this one if the node's name was not given."""
+        topics = self._reader.topics.values()
+        return [
+            topic.name
+            for topic in filter(holds_transforms, topics)
+            if topic.name not in self.transform_topics and topic.name not in self._inputs
+        ]
 
     def _checked_window(
         self, start: float | None, end: float | None
@@ -122,6 +143,9 @@ class Player:
             static = [topic for topic, is_static in self.transform_topics.items() if is_static]
             for record in reader.messages(static, None, start - 1):
                 yield record._replace(time=start)
+            earlier = reader.messages(sorted(self._retained - {*static}), None, start - 1)
+            for record in {record.topic: record for record in earlier}.values():
+                yield record._replace(time=start)
         first = shown = start or reader.start
         with tqdm(
             total=max(min(end or reader.end, reader.end) - first, 0) // SECOND,
@@ -139,11 +163,12 @@ class Player:
     def feed(self, pipeline: Pipeline, now: int, record: Record) -> list[Output]:
         outputs = pipeline.advance(now, most=self._most)
         topic, _, message = record
-        for name in self._inputs.get(topic, ()):
-            outputs += pipeline.receive(name, message)
+        # The tree comes first, since an input on /tf is looked up in it.
         if topic in self.transform_topics and message is not None:
             outputs += pipeline.receive_transforms(message, static=self.transform_topics[topic])
-        elif topic == self._start_topic and topic not in self._inputs:
+        for name in self._inputs.get(topic, ()):
+            outputs += pipeline.receive(name, message, latched=self._reader.topics[topic].latched)
+        if topic in self._start_topics:
             pipeline.start_from(message)
         return outputs
 

@@ -122,7 +122,7 @@ class BagReader:
         streams = defaultdict(list)
         for storage in self._storages:
             for key, channel in storage.channels.items():
-                decoder = decoder_for(channel._replace(topic=''))
+                decoder = decoder_for(channel._replace(topic='', latched=False))
                 stream = _Stream(storage, key, ros2_type_name(channel.type), decoder)
                 streams[_topic_name(channel.topic)].append(stream)
         for name in sorted(streams):
@@ -142,7 +142,8 @@ class BagReader:
         problem = problems[0] if all(problems) else None
         if problem and count:
             self._report_topic(name, f'cannot be decoded: {problem}')
-        self.topics[name] = Topic(name, type_name, count, problem)
+        latched = any(each.storage.channels[each.channel].latched for each in self._streams[name])
+        self.topics[name] = Topic(name, type_name, count, problem, latched)
 
     def _spare_path(self) -> Path:
         folder = tempfile.TemporaryDirectory(prefix='ci-fusion-', ignore_cleanup_errors=True)

@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 
 @dataclass(frozen=True)
 class Topic:
-    """A recorded topic. `problem` says why its messages cannot be decoded, if they cannot."""
+    """A recorded topic. `problem` says why its messages cannot be decoded, if they cannot.
+
+    It is `latched` if a publisher kept its last message for late subscribers.
+    """
 
     name: str
     type: str
     count: int
     problem: str | None = None
+    latched: bool = False
 
 
 class Record(NamedTuple):

@@ -83,9 +83,17 @@ def replay(
                 take(outputs, offset)
         take(player.finish(pipeline), offset)
         summary.remarks = [*reader.problems, *player.remarks]
-        if player.clock.basis != BAG_TIME:
+        if player.clock.basis == BAG_TIME:
+            summary.origin = reader.start
+        else:
             summary.remarks.append(
                 f'the stamps are not in bag time; the clock follows {player.clock.basis}'
+            )
+        unread = player.unread_transform_topics()
+        if unread and any('unknown_frame' in each.reasons for each in pipeline.health.values()):
+            summary.remarks.append(
+                f'the transforms on {", ".join(unread)} were not read; to use those of a '
+                'namespace, give --node /NAMESPACE/fusion_node'
             )
         if not summary.estimates:
             raise NothingFusedError(summary)
@@ -99,9 +107,6 @@ def _bag_output(
     sender = pipeline.engine.config.sender or player.resolve('~')
     messages = OutputMessages(pipeline, sender, writer.blank, lambda values: values)
     topics = {topic: player.resolve(topic) for topic in messages.topics}
-    if '/tf' in topics and player.transform_topics:
-        # Beside the transforms that it was computed from, which may be in the robot's namespace.
-        topics['/tf'] = next(iter(player.transform_topics)).removesuffix('_static')
     time = 0
 
     def write(output: Output, offset: int) -> None:

@@ -26,6 +26,7 @@ class Channel(NamedTuple):
     encoding: str
     definition_format: str
     definition: str
+    latched: bool = False
 
 
 class Storage(ABC):

@@ -1,19 +1,35 @@
 import csv
+import re
 import signal
+import sqlite3
 import subprocess
 import sys
-import time
+from contextlib import closing
+from pathlib import Path
+from time import sleep
 
 import numpy as np
 import pytest
+import yaml
 
 from ci_fusion_ros.cli import main
-from support.messages import EPOCH, ESTIMATE, blank, make, ns, restamp, stamp_of
+from support.messages import EPOCH, ESTIMATE, POSE, TWIST, blank, make, ns, restamp, stamp_of
 from support.recordings import read_with_rosbags
 from support.rig import parameters, write_parameters
 
 pytest.importorskip('rosbags')
-from ci_fusion_ros.bag._writer import BagWriter
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from ci_fusion_ros.bag import BagWriter
+from support.bag_files import TYPES
 
 DAY = 86400
 
@@ -129,8 +145,8 @@ def test_an_interruption_leaves_nothing(replay, stop):
         ['timeout', '--foreground', '120', *command], stderr=subprocess.PIPE, text=True
     ) as process:
         while len(replay.left()) == 2 and process.poll() is None:
-            time.sleep(0.05)
-        time.sleep(0.3)
+            sleep(0.05)
+        sleep(0.3)
         process.send_signal(stop)
         assert process.communicate()[1] == 'error: interrupted\n'
     assert replay.left() == ['a.yaml', 'in']
@@ -228,3 +244,117 @@ def test_a_sparse_simulation_with_one_wild_stamp(replay, written_at):
     assert (
         text.splitlines()[-2].split()[:5] == ['a', 'a', '28', '27', '1'] and 'went back' not in text
     )
+
+
+TF = 'tf2_msgs/msg/TFMessage'
+PLANAR = {'state': 'x y yaw', 'mode': 'recursive'}
+
+
+def table_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_sqlite_output_has_what_humble_reads(replay, tmp_path):
+    """The keys that its metadata_io.cpp asks for, and the query of its sqlite_storage.cpp."""
+    assert replay(steady('/a', 0, 1), '--out', 'out', '--storage', 'sqlite3')[0] == 0
+    bag = yaml.safe_load((tmp_path / 'out/metadata.yaml').read_text())
+    bag = bag['rosbag2_bagfile_information']
+    assert (bag['storage_identifier'], bag['relative_file_paths']) == ('sqlite3', ['out.db3'])
+    assert bag['compression_format'] == bag['compression_mode'] == ''
+    assert set(bag['files'][0]) == {'path', 'starting_time', 'duration', 'message_count'}
+    for topic in bag['topics_with_message_count']:
+        assert topic['topic_metadata']['offered_qos_profiles'] == ''
+    with closing(sqlite3.connect(tmp_path / 'out/out.db3')) as database:
+        query = 'SELECT data, timestamp, name FROM messages JOIN topics ON topic_id = topics.id'
+        assert len(database.execute(query).fetchall()) == bag['message_count']
+    assert len(replay.estimates()) == 11
+
+
+def test_each_robot_uses_its_own_transforms(replay):
+    rows = [(time, '/pose', make.pose(time, frame='site')) for time in (0, 0.1)]
+    rows += [(0, f'/r{x}/tf_static', make.transform(0, 'map', 'site', (x, 0))) for x in (1, 2)]
+    code, text = replay(rows, values=parameters({'a': {'topic': '/pose'}}))
+    assert code == 1 and '/r1/tf_static, /r2/tf_static were not read' in text and '--node' in text
+    assert replay(None, '--out', 'out', '--node', '/r2/fusion_node')[0] == 0
+    assert read_with_rosbags(Path('out'))['/r2/fused/estimate'][0].mean[0] == 2
+
+
+@pytest.mark.parametrize('offset', [0, -EPOCH / 1e9 + 100], ids=['wall', 'simulated'])
+@pytest.mark.parametrize('namespace', ['', '/robot1'])
+def test_a_localizer_and_odometry_that_are_only_on_tf(replay, tmp_path, namespace, offset):
+    rows = []
+    for time in np.arange(50) / 10:
+        odometry = make.transform(time + offset, 'odom', 'base_link', (time, 0))
+        correction = make.transform(time + offset + 1, 'map', 'odom', (5, 3))  # Post-dated.
+        rows += [(time, f'{namespace}/tf', each) for each in (odometry, correction)]
+    on_tf = {'type': TF, 'topic': '/tf'}
+    values = parameters({'slam': {**on_tf, 'variance': [0.01] * 3}}) | PLANAR
+    values['motion'] = {'model': 'odometry', 'input': 'pose', **on_tf}
+    node = f'{namespace}/fusion_node'
+    code, text = replay(rows, '--csv', 'a.csv', '--node', node, values=values)
+    assert code == 0 and 'refused (' not in text.replace('refused (first_pose', ''), text
+    results = table_of(tmp_path / 'a.csv')
+    assert 45 < len(results) < 52
+    for row in results[5:-1]:
+        time = float(row['stamp']) - EPOCH / 1e9 - offset
+        assert (float(row['x']), float(row['y'])) == pytest.approx((5 + time, 3), abs=0.01)
+
+
+def test_a_transform_that_never_comes_is_named(replay):
+    rows = [(0, '/tf', make.transform(0, 'world', 'base_link'))]
+    values = parameters({'slam': {'type': TF, 'topic': '/tf', 'variance': [0.01]}})
+    code, text = replay(rows, values=values)
+    assert code == 1 and 'slam: no transform from map to' in text and '`parent_frame`' in text
+
+
+@pytest.mark.parametrize('topic', ['/initialpose', '/set_pose'])
+def test_a_start_pose_is_followed(replay, topic):
+    rows = [*steady('/a', 0, 0.5), (1, topic, make.pose(1, (7, 0))), (2, '/a', make.pose(2, cov=0))]
+    replay(rows, values=parameters('a', mode='recursive'))
+    assert [each.mean[0] for each in replay.estimates()[::15]] == [1, 7]
+
+
+def record_with_latching(folder, kind, rows, latched):
+    """Writes rows with rosbags, and the QoS of a real recorder on the `latched` topic."""
+    unset = QosTime(0, 0)
+    qos = Qos(QosHistory(1), 1, QosReliability(1), QosDurability(1), unset, unset,
+              QosLiveliness(1), unset, False)  # fmt: skip
+    plugin = StoragePlugin[kind.upper()]
+    with Writer(folder, version=8 if kind == 'sqlite3' else 9, storage_plugin=plugin) as writer:
+        connections = {
+            topic: writer.add_connection(
+                topic, POSE, typestore=TYPES, offered_qos_profiles=[qos] * (topic == latched)
+            )
+            for topic in {topic for _, topic, _ in rows}
+        }
+        for time, topic, message in rows:
+            writer.write(connections[topic], ns(time), TYPES.serialize_cdr(message, POSE))
+
+
+@pytest.mark.parametrize('kind', ['mcap', 'sqlite3'])
+@pytest.mark.parametrize('how', ['whole', 'window', 'salvaged', 'volatile'])
+def test_an_old_latched_pose_counts(replay, tmp_path, monkeypatch, kind, how):
+    rows = [(0, '/a', make.pose(-100, (4, 0)))]
+    rows += [(time, '/b', make.pose(time, cov=0)) for time in np.arange(20) / 10]
+    record_with_latching(tmp_path / 'in', kind, rows, None if how == 'volatile' else '/a')
+    write_parameters(tmp_path / 'a.yaml', parameters('a b', mode='recursive'))
+    if how == 'salvaged':
+        monkeypatch.delattr('ci_fusion_ros.bag._indexed.IndexedStorage._describe')
+    code, text = replay(None, '--out', 'out', *['--start', '1'] * (how == 'window'))
+    if how == 'volatile':
+        assert code == 1 and 'a: 1 refused (too_old)' in text
+    else:
+        assert 'a: 1 warned (old_latched)' in text and replay.estimates()[-1].mean[0] == 4
+
+
+def test_the_summary_gives_faults_with_remedy_and_time_and_the_calibration(replay):
+    rows = []
+    for time in np.arange(300) / 10:
+        rows.append((time, '/wheels', make.twist(time, (1.05, 0, 0), cov=1e-4)))
+        rows.append((time, '/a', make.pose(time, (time, 0), cov=0 if 2 <= time <= 3 else 1e-3)))
+    values = parameters('a') | PLANAR
+    values['motion'] = {'model': 'odometry', 'topic': 'wheels', 'type': TWIST, 'independent': 1.0}
+    text = replay(rows, values=values)[1]
+    assert re.search(r'a: 11 refused \(zero_covariance\): .*remedy: .*\[from 2.0 to 3.0 s\]', text)
+    scale = re.search(r'calibration: wheel_scale = (\S+) \+- ', text)[1]
+    assert float(scale) == pytest.approx(1 / 1.05, abs=0.01)

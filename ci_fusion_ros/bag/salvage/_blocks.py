@@ -1,5 +1,6 @@
 """A file as a list of blocks, each of which is read on its own, so damage costs only its block."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Collection, Container, Iterator
 from dataclasses import dataclass, field
@@ -12,6 +13,11 @@ from .._storage import RawMessage, Report, Storage, merged, time_of
 BLOCK_BYTES = 2**20
 #: A chunk of unknown length is far smaller than this; what follows it may be the whole file.
 SALVAGE_BYTES = 2**26
+
+
+def is_latched(qos: str) -> bool:
+    """Whether rosbag2's YAML for the offered profiles has a transient-local one, in any version."""
+    return bool(re.search(r'durability: *(1|transient_local)\b', qos))
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from zlib import crc32
 
 from .._compression import decompress
 from .._storage import MCAP_MAGIC, Channel, RawMessage, Report, Storage
-from ._blocks import BLOCK_BYTES, SALVAGE_BYTES, Block, BlockStorage
+from ._blocks import BLOCK_BYTES, SALVAGE_BYTES, Block, BlockStorage, is_latched
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
 _RECORD = struct.Struct('<BQ')  # opcode, length of the content
@@ -29,7 +29,7 @@ class _McapStorage(BlockStorage):
     def __init__(self, path: Path, report: Report) -> None:
         super().__init__(path, report)
         self._schemas = {0: ['', '', '']}  # 0 stands for "no schema"
-        self._awaiting_schema: dict[int, tuple[int, str, str]] = {}
+        self._awaiting_schema: dict[int, tuple[int, str, str, bool]] = {}
 
     def _find_blocks(self) -> Iterator[Block]:
         block = None
@@ -87,12 +87,14 @@ class _McapStorage(BlockStorage):
         else:
             channel, schema = struct.unpack_from('<HH', content)
             topic, encoding = _strings(content, 4, count=2)
-            self._awaiting_schema[channel] = schema, topic, encoding
+            latched = is_latched(content.decode(errors='replace'))
+            self._awaiting_schema[channel] = schema, topic, encoding, latched
         # Chunks are not read in file order, so a channel can turn up before its schema.
-        for channel, (schema, topic, encoding) in list(self._awaiting_schema.items()):
+        for channel, (schema, topic, encoding, latched) in list(self._awaiting_schema.items()):
             if schema in self._schemas:
-                name, *definition = self._schemas[schema]
-                self.channels.setdefault(channel, Channel(topic, name, encoding, *definition))
+                name, language, text = self._schemas[schema]
+                described = Channel(topic, name, encoding, language, text, latched)
+                self.channels.setdefault(channel, described)
                 del self._awaiting_schema[channel]
 
 

@@ -86,7 +86,9 @@ class _Ros1Storage(BlockStorage):
         details = _fields(content)
         texts = header[b'topic'], details[b'type'], details.get(b'message_definition', b'')
         topic, name, definition = (text.decode(errors='replace') for text in texts)
-        channel = Channel(topic, name, 'ros1', 'ros1msg', definition)
+        channel = Channel(
+            topic, name, 'ros1', 'ros1msg', definition, details.get(b'latching') == b'1'
+        )
         self.channels.setdefault(_number(header[b'conn']), channel)
 
 

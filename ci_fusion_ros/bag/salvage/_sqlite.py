@@ -9,7 +9,7 @@ import apsw
 
 from .._database import connect
 from .._storage import Channel, RawMessage, Report, Storage
-from ._blocks import BLOCK_BYTES, Block, BlockStorage
+from ._blocks import BLOCK_BYTES, Block, BlockStorage, is_latched
 from ._sqlite_pages import Pages
 
 #: Bytes that a row takes in memory besides its payload.
@@ -87,8 +87,11 @@ def _channels(database: apsw.Connection) -> dict[int, Channel]:
         query = 'SELECT topic_type, encoding, encoded_message_definition FROM message_definitions'
         for name, language, text in database.execute(query):
             definitions[name] = str(language), str(text)
-    rows: Any = database.execute('SELECT id, name, type, serialization_format FROM topics')
-    return {
-        key: Channel(str(topic), str(name), str(encoding), *definitions.get(name, ('', '')))
-        for key, topic, name, encoding in rows
-    }
+    # The profiles, where the schema has them, are in one of the further columns.
+    rows: Any = database.execute('SELECT id, name, type, serialization_format, * FROM topics')
+    channels = {}
+    for key, topic, name, encoding, *columns in rows:
+        language, text = definitions.get(name, ('', ''))
+        latched = any(is_latched(str(column)) for column in columns)
+        channels[key] = Channel(str(topic), str(name), str(encoding), language, text, latched)
+    return channels
