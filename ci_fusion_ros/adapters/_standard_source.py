@@ -31,6 +31,7 @@ class StandardSource:
     def __init__(self, name: str, context: ReaderContext, settings: SourceConfig) -> None:
         config, self._warn = context.config, context.warn
         self._name, self._settings, self._state = name, settings, config.state
+        self._odom_frame = config.odom_frame
         fields = source_fields(config, settings)
         self._rows = dict(zip(fields, source_h(config, settings), strict=True))
         self._matrices: dict[tuple[str, ...], Array] = {}
@@ -82,7 +83,7 @@ class StandardSource:
         for each in refusals:
             self._warn(each)
         if self._watch_covariance and observations[-1].part == 'pose':
-            self._check_covariance_changes(message.pose)
+            self._check_covariance_changes(message)
         return observations
 
     def _observation(self, part: Measurement, stamp: int, label: str) -> Observation:
@@ -128,12 +129,15 @@ class StandardSource:
                     observation.h[:, self._state.index(name)] -= swing[:, axis]
         return observation
 
-    def _check_covariance_changes(self, pose: Any) -> None:
+    def _check_covariance_changes(self, message: Any) -> None:
+        pose = message.pose
         covariance, place = np.asarray(pose.covariance).tobytes(), pose.pose.position
         since = self._constant_since
         if since is None or since[0] != covariance:
             self._constant_since = covariance, place.x, place.y
         elif math.hypot(place.x - since[1], place.y - since[2]) > _SUSPICIOUS_TRAVEL:
             self._constant_since = None
+            # In another frame it may be a localizer with a fixed covariance, so once is enough.
+            self._watch_covariance = message.header.frame_id.lstrip('/') == self._odom_frame
             detail = f'its pose covariance has not changed over {_SUSPICIOUS_TRAVEL:g} m'
             self._warn(Refusal('constant_covariance', detail))

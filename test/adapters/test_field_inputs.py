@@ -123,6 +123,14 @@ def test_wheel_odometry_as_a_source_gets_a_warning():
         assert ('`motion`' in rig.health['a'].reasons.get('constant_covariance', '')) == warned
 
 
+@pytest.mark.parametrize(('frame', 'count'), [('odom', 3), ('map', 1)])
+def test_a_localizer_with_a_fixed_covariance_is_warned_only_once(frame, count):
+    rig = Rig({'a': {'type': ODOMETRY}}, world_frame=frame)
+    for step in range(21):
+        rig.send('a', make.odometry(step, (step, 0), frame=frame))
+    assert rig.health['a'].warnings == {'constant_covariance': count}
+
+
 def test_ros_1_frames():
     rig = Rig('a').send('a', make.pose(0, frame='/map'))
     rig.send('a', make.pose(1, frame='')).send('a', make.pose(2, frame=''))
