@@ -37,12 +37,14 @@ class Copies:
         if first.h.tobytes() != second.h.tobytes():
             return False
         own, other = self._values(first), self._values(second)
-        if min(len(own), len(other)) < _FEWEST_SHARED + 2:
+        if min(len(own), len(other)) < 3:
             return False
         tolerance = _SAME * np.sqrt(first.covariance.diagonal())
         shared = (np.abs(own[:, None] - other) <= tolerance).all(axis=2).any(axis=1)
         # Distinct sources without noise agree too, at rest or at a steady speed.
         irregular = (np.abs(np.diff(own, 2, axis=0)) > tolerance).any(axis=1)
+        if len(own) < _FEWEST_SHARED + 2:  # At the very start, all that there is must show it.
+            return bool(shared.all() and irregular.all())
         return np.count_nonzero(shared[2:] & irregular) >= _FEWEST_SHARED
 
     def _values(self, latest: Observation) -> np.ndarray:

@@ -45,7 +45,7 @@ def bound(terms: Array, extra: Array, weights: Array) -> Array:
 
 
 def merged(terms: Array, count: int) -> Array:
-    """At most about `count` terms with the same sum of errors.
+    """The same sum of errors in `count` terms, which is at least half as many.
 
     Terms of sizes s and t become (s + t)(M / s + N / t). That loses nothing if their shapes are
     proportional, and little if one of them is small, so such pairs go first.
@@ -61,13 +61,15 @@ def merged(terms: Array, count: int) -> Array:
     squares = products.diagonal()
     losses = (squares + squares[:, None] - 2 * products) / (1 / sizes + 1 / sizes[:, None])
 
-    groups, remaining = list(range(len(terms))), len(terms)
+    factors, unpaired = np.eye(len(terms)), set(range(len(terms)))
+    kept = list(unpaired)
     for pair in losses.argsort(axis=None).tolist():
-        first, second = groups[pair // len(terms)], groups[pair % len(terms)]
-        if first != second:
-            groups = [first if each == second else each for each in groups]
-            if (remaining := remaining - 1) <= count:
+        first, second = divmod(pair, len(terms))
+        if first != second and first in unpaired and second in unpaired:
+            factors[first, first] = 1 + sizes[second] / sizes[first]
+            factors[first, second] = 1 + sizes[first] / sizes[second]
+            unpaired -= {first, second}
+            kept.remove(second)
+            if len(kept) <= count:
                 break
-    members = np.array(sorted(set(groups)))[:, None] == groups
-    factors = members * (members @ sizes)[:, None] / sizes
-    return (factors @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])
+    return (factors[kept] @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])

@@ -16,9 +16,11 @@ from ._error_terms import best_weights, bound, merged
 
 #: Places in `FilterState.matrices`. The terms begin with `_WHITE`.
 _NOMINAL, _FRESH, _WHITE = range(3)
-#: Beyond the first count, the terms are merged down to the second. With fewer, terms of unlike
-#: shape are merged, and the bound on what nobody observes creeps up.
-_MOST_TERMS, _KEPT_TERMS = 18, 10
+#: Terms that are left after a merge, which is due at half as many again. With 16, a rover's bound
+#: is within a tenth of that with all terms.
+_KEPT_TERMS = 16
+#: A state with more components than this keeps only so many terms, since each costs n^3.
+_LARGE_STATE, _KEPT_TERMS_OF_LARGE = 32, 2
 #: The linearisation error is that of at most so many nominal standard deviations of the heading.
 #: With the bound itself it would feed on its own growth, through the wheel scale.
 _CURVATURE_SIGMAS = 2.0
@@ -69,6 +71,7 @@ class Filter:
         self._fuser, self._space, self._motion = fuser, fuser.space, fuser.motion
         self._size = size = fuser.space.size
         self._identity = np.eye(size + len(fuser.motion.calibration))
+        self._kept = _KEPT_TERMS if size <= _LARGE_STATE else _KEPT_TERMS_OF_LARGE
         self._on_position = np.zeros_like(self._identity)
         self._on_position[fuser.space.position.columns, fuser.space.position.columns] = 1.0
         self._to_position = self._on_position[:, :size].copy()
@@ -159,11 +162,11 @@ class Filter:
         if not terms or self._fuser.assume_independent:
             return matrices
         matrices = np.concatenate([matrices, terms])
-        if len(matrices) - _WHITE <= _MOST_TERMS:
+        if len(matrices) - _WHITE <= self._kept * 3 // 2 + 1:
             return matrices
         if not matrices[_NOMINAL].trace() < 1e200:
             raise IllConditionedError('the covariance has overflowed')
-        return np.concatenate([matrices[: _WHITE + 1], merged(matrices[_WHITE + 1 :], _KEPT_TERMS)])
+        return np.concatenate([matrices[: _WHITE + 1], merged(matrices[_WHITE + 1 :], self._kept)])
 
     def compare(self, prior: FilterState, observation: Observation) -> Innovation:
         turn_variance = self._turn_variances(prior.matrices)[1] if observation.lever else 0.0
