@@ -205,6 +205,14 @@ def test_two_that_disagree_are_both_covered(wrong, speed):
     assert np.sqrt(np.trace(run.outputs[-1].covariance)) < 3 * abs(speed) * 18
 
 
+def test_a_third_source_settles_a_dispute():
+    _, streams = scene(state=PLANAR)
+    streams['b'] = diverged(streams['b'], ONSET, 99.0, speed=2.0)
+    run = Run(configured(state=PLANAR), streams | {'c': streams['c'].without(0.0, 15.0)})
+    assert run.warnings == {('b', 'no_majority'): 1, ('b', 'outvoted'): 1}
+    assert (run.at(14.0).disputed, run.at(19.0).disputed) == (('b',), ())
+
+
 def test_of_two_the_one_that_runs_away_is_not_followed():
     truth, streams = scene(names='ab')
     streams['b'] = diverged(streams['b'], ONSET, 99.0, acceleration=5.0)

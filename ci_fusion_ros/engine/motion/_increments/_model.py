@@ -11,6 +11,7 @@ from ..._refusal import Refusal
 from ..._space import Point, StateSpace
 from .._model import MotionModel, Start, Step
 from .._samples import PoseSample
+from ._consensus import Verdict
 from ._path import GRID, FusedPath
 from ._prior import Prior
 from ._segment import Segment
@@ -34,9 +35,8 @@ class Increments(MotionModel):
         self._density[settings.columns, settings.columns] = 0.0
         self._prior = Prior(config, space)
         self._origin: Start | None = None
-        #: The votes up to this stamp have been announced, and had excluded these sources.
-        self._announced = 0
-        self._excluded = np.zeros(len(self._rows), dtype=bool)
+        #: The votes up to this stamp have been announced, and this was the last.
+        self._announced, self._verdict = 0, Verdict.blank(len(self._rows))
 
     def reconfigure(self, config: Config) -> None:
         self._path.configure(Settings(config))
@@ -133,7 +133,10 @@ class Increments(MotionModel):
             elif silence[1]:
                 status = 'stale'
             elif segment is not None:
-                status, weight, distance = _part_in(segment, row, len(settings.axes))
+                followed, excluded = segment.verdict.followed[row], segment.verdict.excluded[row]
+                status = 'fused' if followed else 'gated' if excluded else 'unused'
+                weight = float(segment.weights[row].sum()) / len(settings.axes)
+                distance = _distance(segment, row)
             states.append(SourceState(name, '', status, weight, silence[0] / SECOND, distance))
         return states
 
@@ -142,20 +145,21 @@ class Increments(MotionModel):
         return () if segment is None else self._named(segment.verdict.rivals)
 
     def _announce(self, settled: int) -> None:
-        """Warn of each source that a vote up to this stamp has newly excluded."""
+        """Warn of each source that a vote up to this stamp has newly excluded or outvoted."""
         if settled <= self._announced:
             return
         for segment in self._path.segments(self._announced, settled):
-            verdict = segment.verdict
-            for row in np.flatnonzero(verdict.excluded & ~self._excluded).tolist():
-                distance = _part_in(segment, row, 1)[2]
+            before, verdict = self._verdict, segment.verdict
+            outvoted = (verdict.outvoted_at > 0) & (before.outvoted_at < 0)
+            for row in np.flatnonzero(outvoted | (verdict.excluded & ~before.excluded)).tolist():
+                distance = _distance(segment, row)
                 others = ' and '.join(self._named(verdict.followed))
                 detail = f'its motion is {distance:.1f} sigmas from that of {others}'
                 if verdict.rivals[row]:
                     self._warn(row, 'no_majority', f'{detail}, so the covariance covers both')
                 else:
                     self._warn(row, 'outvoted', f'{detail}, so it is left out until it agrees')
-            self._excluded = verdict.excluded
+            self._verdict = verdict
         self._announced = settled
 
     def _named(self, mask: Array) -> tuple[str, ...]:
@@ -165,11 +169,8 @@ class Increments(MotionModel):
         self.warnings.append((self._path.settings.names[row], Refusal(cause, detail)))
 
 
-def _part_in(segment: Segment, row: int, axes: int) -> tuple[str, float, float]:
-    """A source's status, its mean weight, and its distance from the nearest that is followed."""
-    verdict = segment.verdict
-    others = verdict.followed.copy()
+def _distance(segment: Segment, row: int) -> float:
+    """In sigmas, from the nearest other source that is followed."""
+    others = segment.verdict.followed.copy()
     others[row] = False
-    distance = float(min(segment.comparison.distances[row, others], default=0.0))
-    status = 'fused' if verdict.followed[row] else 'gated' if verdict.excluded[row] else 'unused'
-    return status, float(segment.weights[row].sum()) / axes, distance
+    return float(min(segment.comparison.distances[row, others], default=0.0))
