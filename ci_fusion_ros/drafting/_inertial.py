@@ -7,13 +7,19 @@ import numpy as np
 from ..engine import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
 from ..geometry import Array, so3
 
-_SENSORS = ('accelerometer', 'gyroscope')
+#: Keys of `motion`, each with its value and its reason.
+Settings = dict[str, tuple[float | bool, str]]
+#: The least variances of a position and of an angle: 2 cm and 0.6 degrees. Smaller errors hide
+#: behind the IMU's own, and a pose's slow drift is at least so large.
+_LEAST_VARIANCES = 4e-4, 1e-4
+#: The median of a squared standard normal variable.
+_MEDIAN_SQUARE = 0.455
 
 
 def inertial_settings(
     imu: Array, poses: Array | None = None, mount: Array | None = None
-) -> dict[str, tuple[float | bool, str]]:
-    """The keys of `motion` that differ from their defaults, each with its value and its reason.
+) -> Settings:
+    """The keys of `motion` that differ from their defaults.
 
     Args:
         imu: Consecutive messages, as rows of the stamp in seconds, accelerations and turn rates.
@@ -21,15 +27,12 @@ def inertial_settings(
         mount: The IMU's rotation in base_frame. If it is unknown, nothing is concluded from the
             direction in which the IMU feels gravity.
     """
-    imu = imu[np.isfinite(imu).all(axis=1)]
-    imu = imu[np.unique(imu[:, 0], return_index=True)[1]]
-    turn = np.kron(np.eye(2), so3.IDENTITY if mount is None else mount)
-    times, readings, track = imu[:, 0], imu[:, 1:] @ turn.T, _track(poses)
-    settings: dict[str, tuple[float | bool, str]] = {}
+    (times, readings), track = _readings(imu, mount), _track(poses)
+    settings: Settings = {}
     # One fault can hide another, and there are four.
     for _ in range(4):
-        force, rate = (settings.get(f'{name}_scale', (1.0,))[0] for name in _SENSORS)
-        scaled = readings * np.repeat([force, rate], 3)
+        scales = _scales(settings)
+        scaled = readings * scales
         has_gravity = 'gravity_removed' not in settings
         audit = ImuAudit(STANDARD_GRAVITY, may_be_inverted=mount is None)
         found = []
@@ -47,12 +50,44 @@ def inertial_settings(
             earlier = settings.get('accelerometer_scale')
             factor = STANDARD_GRAVITY if cause == 'imu_in_g' else -1.0
             reason = f'{earlier[1]}; {reason}' if earlier else reason
-            settings['accelerometer_scale'] = force * factor, reason
+            settings['accelerometer_scale'] = scales.item(0) * factor, reason
         elif has_gravity and np.linalg.norm(scaled[:, :3].mean(axis=0)) < STANDARD_GRAVITY / 2:
             settings['gravity_removed'] = True, reason
         else:
             break
     return settings
+
+
+def pose_variances(
+    imu: Array, poses: Array, mount: Array | None, settings: Settings
+) -> tuple[float, float] | None:
+    """Those of a source's positions and angles, from their scatter about the IMU's path.
+
+    A slow source's scatter about a smooth path would be mostly the motion. The arguments are those
+    of `inertial_settings` and its result. None if there are too few poses.
+    """
+    (times, readings), track = _readings(imu, mount), _track(poses)
+    readings *= _scales(settings)
+    blocks = [track.residuals(times[a:b], readings[a:b]) for a, b in _blocks(times)]
+    if not any(len(positions) for positions, _ in blocks):
+        return None
+    position, angle = (
+        max(float(f'{np.median(np.concatenate(parts) ** 2) / _MEDIAN_SQUARE:.2g}'), least)
+        for parts, least in zip(zip(*blocks, strict=True), _LEAST_VARIANCES, strict=True)
+    )
+    return position, angle
+
+
+def _readings(imu: Array, mount: Array | None) -> tuple[Array, Array]:
+    """In the order of their stamps, and in the axes of base_frame."""
+    imu = imu[np.isfinite(imu).all(axis=1)]
+    imu = imu[np.unique(imu[:, 0], return_index=True)[1]]
+    return imu[:, 0], imu[:, 1:] @ np.kron(np.eye(2), so3.IDENTITY if mount is None else mount).T
+
+
+def _scales(settings: Settings) -> Array:
+    keys = 'accelerometer_scale', 'gyroscope_scale'
+    return np.repeat([settings[key][0] if key in settings else 1.0 for key in keys], 3)
 
 
 def _blocks(times: Array) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ci_fusion_ros.drafting._inertial import inertial_settings
+from ci_fusion_ros.drafting._inertial import inertial_settings, pose_variances
 from support.world.flights import raw_imu
 from support.world.truth import POSE, fly
 
@@ -42,3 +42,15 @@ def test_the_poses_tell_a_flipped_sign_from_a_world_that_is_tilted_or_upside_dow
 
 def test_too_little_data_changes_nothing():
     assert inertial_settings(np.empty((0, 7))) == inertial_settings(np.ones((3, 7))) == {}
+
+
+@pytest.mark.parametrize(('position', 'angle'), [(0.0, 0.0), (0.2, 0.0), (0.1, 0.03)])
+def test_the_variance_of_slow_poses_is_their_noise_and_not_their_motion(position, angle):
+    times, random = np.arange(0.0, 24.0, 0.5), np.random.default_rng(1)
+    pose, noise = TRUTH.at(times, POSE), random.standard_normal((len(times), 6))
+    turned = Rotation.from_rotvec(angle * noise[:, 3:]) * Rotation.from_euler('xyz', pose[:, 3:])
+    poses = np.column_stack([times, pose[:, :3] + position * noise[:, :3], turned.as_quat()])
+    imu = np.column_stack([IMU.stamps, IMU.values['force'], IMU.values['twist'][:, 3:] + 0.05])
+    found = np.sqrt(pose_variances(imu, poses, None, {}))
+    assert found == pytest.approx([max(position, 0.02), max(angle, 0.01)], rel=0.3)
+    assert pose_variances(imu, poses[:3], None, {}) is None

@@ -5,20 +5,16 @@ faults are factors of 10, 57 or -1, so the limits lie far from anything that noi
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ....geometry import Array, so3
+from ....geometry import Array
 from ..._refusal import Refusal
 from ._buffer import Intervals
-from ._preintegration import Path, follow, midpoints
+from ._comparison import FEWEST_POSES, Poses, accelerations_of, felt_at, stretch_of, turns_of
+from ._preintegration import Path, follow
 
 DEGREE, STANDARD_GRAVITY = math.pi / 180, 9.80665
-#: Seconds without a sample that end a stretch of data, and the shortest stretch worth examining.
-_GAP = 0.3
-#: Seconds between the poses that are compared: closer ones differ by little more than their noise.
-_SPACING = 0.45
 #: The RMS turn (rad) between two poses, and the RMS acceleration (m/s^2), that count as motion.
 _TURN, _ACCELERATION = 0.05, 0.3
 #: The IMU matches the poses if it leaves this share of their motion's mean square unexplained.
@@ -27,14 +23,6 @@ _MISFIT = 0.3
 _SPIN = 8.0
 #: Two directions within 45 degrees are the same.
 _ALIKE = math.sqrt(0.5)
-
-
-class Poses(NamedTuple):
-    """Of one source. Positions that it does not give are NaN."""
-
-    times: Array
-    positions: Array
-    attitudes: Array
 
 
 class ImuAudit:
@@ -59,26 +47,23 @@ class ImuAudit:
 
     def examine(self, times: Array, readings: Array, poses: Poses, *, has_gravity: bool) -> None:
         """`readings` has the specific force and the turn rate in the axes of base_frame."""
-        first = np.flatnonzero(np.diff(times, prepend=-np.inf) > _GAP)[-1]
-        times, readings = times[first:], midpoints(readings[first:])
-        if len(times) < 4 or times[-1] - times[0] < _GAP:
+        if (stretch := stretch_of(times, readings, poses, has_gravity)) is None:
             return
-        ones = np.ones(len(readings))
-        intervals = Intervals(
-            np.diff(times), readings[:, :3], readings[:, 3:], ones, ones, has_gravity * ones, ones
-        )
+        intervals, poses, rows = stretch
         if 'magnitude' in self._open:
             self._magnitude(intervals)
-        path, chosen = follow(intervals, np.zeros(6)), _spaced(poses.times, times[0], times[-1])
-        poses = Poses(*(each[chosen] for each in poses))
-        rows = np.minimum(times.searchsorted(poses.times), len(intervals.seconds) - 1)
+        path = follow(intervals, np.zeros(6))
         if 'rates' in self._open:
             self._rates(intervals, path, poses, rows)
         if 'rates' in self._faults or 'magnitude' in self._faults:
             return
         if 'upright' in self._open and intervals.gravity.all():
             self._upright(intervals, poses, rows)
-        if 'sign' in self._open and len(rows) >= 6 and np.isfinite(poses.positions).all():
+        if (
+            'sign' in self._open
+            and len(rows) >= FEWEST_POSES
+            and np.isfinite(poses.positions).all()
+        ):
             self._sign(intervals, path, poses, rows)
 
     def _sound(self, *tests: str) -> None:
@@ -112,12 +97,12 @@ class ImuAudit:
     def _rates(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
         slow = follow(intervals._replace(rate=intervals.rate * DEGREE), np.zeros(6))
         if len(rows) >= 3:
-            seen = _turns(poses.attitudes)
+            seen = turns_of(poses.attitudes)
             if np.mean(seen**2) * 3 > _TURN**2:
-                if _matches(_turns(path.attitudes[rows]), seen):
+                if _matches(turns_of(path.attitudes[rows]), seen):
                     self._sound('rates')
                     return
-                if _matches(_turns(slow.attitudes[rows]), seen):
+                if _matches(turns_of(slow.attitudes[rows]), seen):
                     self._in_degrees("they are 57 times those of the source's orientation")
                     return
         speeds = np.linalg.norm(intervals.rate, axis=1)
@@ -155,11 +140,7 @@ class ImuAudit:
 
     def _sign(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
         """Compare accelerations less their mean, which holds whatever the world's tilt."""
-        # Each pose sets the axes of the path for the time around it, so the gyro's drift cancels.
-        axes = poses.attitudes @ path.attitudes[rows].transpose(0, 2, 1)
-        felt = _accelerations(path.times[rows], path.positions[rows])
-        felt = (axes[1:-1] @ felt[:, :, None])[:, :, 0]
-        seen = _accelerations(poses.times, poses.positions)
+        felt, seen = felt_at(path, poses, rows), accelerations_of(poses.times, poses.positions)
         felt, seen = felt - felt.mean(axis=0), seen - seen.mean(axis=0)
         if np.mean(seen**2) * 3 < _ACCELERATION**2:
             return
@@ -172,23 +153,6 @@ class ImuAudit:
         elif _matches(felt * STANDARD_GRAVITY, seen):
             detail = "the accelerations are a tenth of the source's, so they are in g"
             self._faults['sign'] = Refusal('imu_in_g', detail)
-
-
-def _spaced(times: Array, start: float, end: float) -> list[int]:
-    rows: list[int] = []
-    for row, time in enumerate(times.tolist()):
-        if start <= time <= end and (not rows or time - times[rows[-1]] >= _SPACING):
-            rows.append(row)
-    return rows
-
-
-def _turns(attitudes: Array) -> Array:
-    return np.array([so3.log(each) for each in attitudes[:-1].transpose(0, 2, 1) @ attitudes[1:]])
-
-
-def _accelerations(times: Array, positions: Array) -> Array:
-    velocities = np.diff(positions, axis=0) / np.diff(times)[:, None]
-    return 2 * np.diff(velocities, axis=0) / (times[2:] - times[:-2])[:, None]
 
 
 def _matches(felt: Array, seen: Array) -> bool:

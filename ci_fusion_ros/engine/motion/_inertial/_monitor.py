@@ -8,8 +8,9 @@ from ..._linearise import Lineariser
 from ..._observation import Observation, stream_of
 from ..._refusal import Refusal
 from ..._space import Point, StateSpace
-from ._audit import ImuAudit, Poses
+from ._audit import ImuAudit
 from ._buffer import ImuBuffer
+from ._comparison import Poses
 
 #: The first audit comes before the filter can start; later ones often enough to keep a fault in
 #: the diagnostics.
