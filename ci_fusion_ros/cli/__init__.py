@@ -11,7 +11,17 @@ from collections.abc import Sequence
 
 from ._run import guarded
 
-_COMMANDS = ('demo', 'init', 'check', 'replay', 'evaluate', 'import-ekf', 'node', 'simulate')
+_COMMANDS = (
+    'demo',
+    'init',
+    'check',
+    'replay',
+    'evaluate',
+    'tune',
+    'import-ekf',
+    'node',
+    'simulate',
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,7 @@
 """How accurate and how honest the sources and their fusion are.
 
-Fill a `Recording`, `evaluate` it, and print the result or `write_report`.
+Fill a `Recording`, `evaluate` it, and print the result or `write_report`. Or `tune` a
+configuration on a `Playback`.
 """
 
 from ._assessment import evaluate
@@ -11,3 +12,4 @@ from ._recording import Recording
 from ._report import write_report
 from ._result import Evaluation
 from ._scoring import Scoring
+from .tuning import tune

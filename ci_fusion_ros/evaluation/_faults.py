@@ -1,7 +1,7 @@
 """The faults of all inputs as one list."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from ..adapters import InputHealth
 from ..geometry import SECOND
@@ -11,7 +11,8 @@ from ._timeline import Timeline
 class Fault(NamedTuple):
     #: Empty for the fusion as a whole.
     input: str
-    kind: Literal['refused', 'warned']
+    #: 'refused' or 'warned'.
+    kind: str
     cause: str
     occurrences: int
     #: The latest explanation, with the remedy.
@@ -30,10 +31,9 @@ def faults_of(health: Mapping[str, InputHealth], timeline: Timeline) -> list[Fau
         start, end = (max(stamp - first.start, 0) / SECOND for stamp in stamps)
         return start, end
 
-    kinds: tuple[Literal['refused'], Literal['warned']] = 'refused', 'warned'
     return [
         Fault(name, kind, cause, count, account.reasons[cause], span(account, cause))
         for name, account in health.items()
-        for kind, causes in zip(kinds, (account.refused, account.warnings), strict=True)
+        for kind, causes in (('refused', account.refused), ('warned', account.warnings))
         for cause, count in causes.most_common()
     ]

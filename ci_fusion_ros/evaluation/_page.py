@@ -147,7 +147,7 @@ def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]]) -> s
     charts = [
         markup.figure(
             weight_chart(times, weights, duration, stack=is_snapshot),
-            'Share of each result' if is_snapshot else 'Weight against the carried result',
+            'Share of each result' if is_snapshot else 'Weight of each source',
         ),
         markup.figure(
             distance_chart(times, distances, duration, figures.config.gate),
@@ -155,7 +155,7 @@ def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]]) -> s
         ),
     ]
     keys = markup.legend((series.name, colour) for series, colour in sources)
-    return markup.section('Weights', '', keys, markup.grid(charts))
+    return markup.section('Weights', tables.weight_meaning(figures), keys, markup.grid(charts))
 
 
 def _calibration(figures: Figures) -> str:

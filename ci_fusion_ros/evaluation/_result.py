@@ -12,7 +12,14 @@ from ._figures import Figures, SourceSeries
 from ._metrics import Accuracy, Consistency
 from ._relative_error import RelativeError
 from ._scoring import Series
-from ._tables import agreement_table, calibration_table, component_table, error_table, main_table
+from ._tables import (
+    agreement_table,
+    calibration_table,
+    component_table,
+    error_table,
+    main_table,
+    weight_meaning,
+)
 from ._verdict import Finding
 
 #: Keys may be added under one number, but never renamed, removed or given another meaning.
@@ -34,6 +41,7 @@ class Evaluation:
             tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
         tables.append(table(calibration_table(figures), 1))
         lines = [f'{each.level}: {each.text}' for each in self.verdict]
+        lines += [f'weight: {weight_meaning(figures)}']
         lines += [f'remark: {remark}' for remark in figures.remarks]
         return printable('\n\n'.join(filter(None, [*tables, '\n'.join(lines)])))
 

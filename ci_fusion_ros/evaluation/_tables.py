@@ -25,6 +25,21 @@ def main_table(figures: Figures) -> Rows:
     return without_empty_columns(rows)
 
 
+def weight_meaning(figures: Figures) -> str:
+    if figures.config.mode == 'snapshot':
+        return "A weight is the source's weight in Covariance Intersection; they add up to 1."
+    drifting = [each.drifts for each in figures.sources]
+    meanings = []
+    if not all(drifting):
+        meanings.append(
+            'A weight is the share of its latest innovation that the result followed, tr(H K) over '
+            'the number of rows; under `rule: intersection`, its CI weight. They need not add up.'
+        )
+    if any(drifting):
+        meanings.append("A drifting source's weight is its share of the fused increment.")
+    return ' '.join(meanings)
+
+
 def _scores(figures: Figures, series: Series) -> list[str]:
     accuracy, consistency = series.accuracy, series.consistency
     if accuracy is None:

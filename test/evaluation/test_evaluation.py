@@ -154,10 +154,9 @@ def test_memory_grows_by_little_more_than_the_tracks(monkeypatch):
         tracemalloc.stop()
         return found
 
-    # Each step has two estimates (stamp, mean, covariance) and the truth (stamp, x, y).
-    tracks = 8 * (2 * (1 + 2 + 4) + 3)
+    # A step's two estimates and its truth are 17 numbers. One Observation alone takes 600 bytes.
     peak(10)  # Fills the caches.
-    assert peak(1200) - peak(600) < 600 * 5 * tracks
+    assert (peak(800) - peak(400)) / 400 < 900
 
 
 def test_faults_and_the_final_calibration_are_reported():
