@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from operator import itemgetter
 from typing import Any
 
-from rclpy.utilities import get_rmw_implementation_identifier
 from std_msgs.msg import Empty
 
 from ..geometry import SECOND
 from ._executor import can_take
-from ._subscription import Topic, TopicSubscription
+from ._subscription import Topic, TopicSubscription, has_receive_times
 
-#: The longest sleep between two batches. It is also how far a backlog may delay a result.
+#: The longest sleep between two batches. It is also the most processor time that one batch gets,
+#: and how far a backlog may delay a result.
 _LONGEST_SLEEP = SECOND // 10
 #: Messages that a queue holds beyond `queue_size`: those of the longest sleep at 10 kHz.
 _HEADROOM = 1000
@@ -20,6 +20,8 @@ _HEADROOM = 1000
 _WORTH_A_WAKE_UP = SECOND // 2000
 #: The share of the longest recent batch's duration that is remembered from one to the next.
 _WORK_MEMORY = 0.95
+
+_Batch = list[tuple[int, TopicSubscription, bytes]]
 
 
 class Intake:
@@ -37,8 +39,7 @@ class Intake:
         self.subscriptions = [
             TopicSubscription(node, each, headroom, self.collect) for each in topics
         ]
-        # Cyclone DDS gives the time at which a message is taken, or none.
-        self._has_receive_times = 'fastrtps' in get_rmw_implementation_identifier()
+        self._has_receive_times = has_receive_times()
         self._pollable = {
             each.main
             for each in self.subscriptions
@@ -49,6 +50,7 @@ class Intake:
         self._advanced = 0
         self._began = self._ended = time.monotonic_ns()
         self._work = 0.0
+        self._is_behind = False
 
     @property
     def polled(self) -> Iterable[Any]:
@@ -61,50 +63,60 @@ class Intake:
 
     def collect(self) -> None:
         """Deliver all that waits in the order of arrival, and advance to the present."""
-        began, now, polled = time.monotonic_ns(), self.now(), self.polled
-        asleep = (began - self._ended) / (began - self._began + 1) if polled else 0.0
-        key = 'received_timestamp' if self._has_receive_times else 'source_timestamp'
+        began, now = time.monotonic_ns(), self.now()
+        asleep = (began - self._ended) / (began - self._began + 1) if self.polled else 0.0
         batch = [
-            (info.get(key, 0), subscription, data)
+            (stamp, subscription, data)
             for subscription in self.subscriptions
-            for data, info in subscription.take(asleep)
+            for stamp, data in subscription.take(asleep)
         ]
         batch.sort(key=itemgetter(0))
-        if self._clock.ros_time_is_active:
-            self._advance(now)
-            for _, subscription, data in batch:
-                subscription.deliver(data, None)
-        else:
-            self._deliver_in_time(batch, now)
-        self._began, self._ended = began, time.monotonic_ns()
-        self._work = max(self._ended - began, _WORK_MEMORY * self._work) if batch else self._work
-
-    def _deliver_in_time(self, batch: list[tuple[int, TopicSubscription, bytes]], now: int) -> None:
-        # A message without a receive time is taken to have come before the result that is due.
-        period = self._period
-        assumed = min(now, (self._advanced // period + 1) * period - 1) if period else now
-        for stamp, subscription, data in batch:
-            received = stamp if self._has_receive_times and stamp else None
-            present = time.time_ns()
-            self._advance(max(min(received or assumed, present), present - _LONGEST_SLEEP))
-            subscription.deliver(data, received or now)
+        is_simulated = self._clock.ros_time_is_active
+        left = self._deliver(batch, now, is_simulated) if batch else []
+        for stamp, subscription, data in left:
+            subscription.put_back(stamp, data)
+        self._is_behind, self._work = bool(left), _WORK_MEMORY * self._work
         # Not to the time it is by now: a message may have come since the queues were emptied.
-        self._advanced = max(now, time.time_ns() - _LONGEST_SLEEP)
+        self._advanced = now if is_simulated else max(now, time.time_ns() - _LONGEST_SLEEP)
         self._advance(self._advanced)
+        self._began, self._ended = began, time.monotonic_ns()
+
+    def _deliver(self, batch: _Batch, now: int, is_simulated: bool) -> _Batch:
+        """Return what there was no time for: under overload, newer messages go before it."""
+        # A message without a receive time is taken to have come before the result that is due.
+        assumed = min(now, self._next_due(now) - 1) if self._period else now
+        deadline, work = time.thread_time_ns() + _LONGEST_SLEEP, 0
+        for index, (stamp, subscription, data) in enumerate(batch):
+            if is_simulated:
+                self._advance(received := now)
+            else:
+                known, present = self._has_receive_times and stamp, time.time_ns()
+                received = stamp if known else now
+                self._advance(max(min(known or assumed, present), present - _LONGEST_SLEEP))
+            start = time.thread_time_ns()
+            if start > deadline and index:
+                return batch[index:]
+            subscription.deliver(data, received)
+            work += time.thread_time_ns() - start
+        self._work = max(work, self._work)
+        return []
+
+    def _next_due(self, now: int) -> int:
+        return (min(self._advanced, now) // self._period + 1) * self._period
 
     def until_next(self) -> int:
         """Nanoseconds until `collect` should be called again.
 
         That is when the next result is due, and once shortly before if the batch would delay it.
         """
-        now, period = self.now(), self._period
-        if not self.polled:
-            return period - now % period
-        wait = (min(self._advanced, now) // period + 1) * period - now
-        lead = min(round(2 * self._work), period // 2)
-        if self._work > _WORTH_A_WAKE_UP and wait > lead + _WORTH_A_WAKE_UP:
-            wait -= lead
-        return min(max(wait, 1), _LONGEST_SLEEP)
+        now = self.now()
+        wait = 0 if self._is_behind else self._next_due(now) - now
+        if self.polled:
+            lead = min(round(2 * self._work), self._period // 2)
+            if self._work > _WORTH_A_WAKE_UP and wait > lead + _WORTH_A_WAKE_UP:
+                wait -= lead
+            wait = min(wait, _LONGEST_SLEEP)
+        return max(wait, 1)
 
     def close(self) -> None:
         for subscription in self.subscriptions:

@@ -26,6 +26,8 @@ _CATCH_UP = 5
 _CHORES_A_SECOND = 5
 #: Messages that may wait on /tf and /tf_static, as in tf2's listener.
 _TF_QUEUE = 100
+#: ns by which the timer may be off before it is aimed anew, which costs a wake-up.
+_TIMER_TOLERANCE = 100_000
 
 
 class Session:
@@ -41,7 +43,7 @@ class Session:
         self._chores_done = 0
         self._watch = TransformWatch(config)
         self._publishers = Publishers(node, self.pipeline, sender, self._watch)
-        period = round(SECOND / config.rate) if config.rate else 0
+        self._period = period = round(SECOND / config.rate) if config.rate else 0
         #: These inputs share the subscription of the transform tree, which must be fed first.
         self._on_tf = [name for name, each in self.pipeline.inputs.items() if each.topic == '/tf']
         inputs = dict(self._input_topics())
@@ -98,9 +100,12 @@ class Session:
 
     def _tick(self) -> None:
         self.intake.collect()
-        assert self._ticks is not None
-        self._ticks.timer_period_ns = self.intake.until_next()
-        self._ticks.reset()
+        timer, wait = self._ticks, self.intake.until_next()
+        assert timer is not None
+        if abs(timer.time_until_next_call() - wait) > _TIMER_TOLERANCE:
+            timer.timer_period_ns = wait
+            timer.reset()
+            timer.timer_period_ns = self._period
 
     def _receive(self, name: str, message: Any, received: int | None, latched: bool) -> None:
         if not latched and not self.pipeline.engine.now:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from ._decoding import decoder
 from ._executor import Taken, take_waiting
@@ -26,11 +27,16 @@ def profile(qos: str, depth: int) -> Any:
     )
 
 
+def has_receive_times() -> bool:
+    """Cyclone DDS gives the time at which a message is taken instead, or none."""
+    return 'fastrtps' in get_rmw_implementation_identifier()
+
+
 class Topic(NamedTuple):
     """What to subscribe to, and where its messages go.
 
     Attributes:
-        on_message: Gets the message (None if it is damaged), its receive time if that is known,
+        on_message: Gets the message (None if it is damaged), its receive time,
             and whether its publisher is latched.
         on_loss: Gets a number of messages that were shed, or lost on the way.
         needs_receive_time: Its messages are stamped on receipt.
@@ -40,7 +46,7 @@ class Topic(NamedTuple):
     type: str
     qos: str
     queue_size: int
-    on_message: Callable[[Any, int | None, bool], None]
+    on_message: Callable[[Any, int, bool], None]
     on_loss: Callable[[int], None] = lambda count: None
     needs_receive_time: bool = False
 
@@ -53,6 +59,8 @@ class TopicSubscription:
         self._node, self._wake, self._decode = node, wake, decoder(topic.type)
         self._depth = topic.queue_size + headroom
         self._from_callbacks: list[Taken] = []
+        self._put_back: list[tuple[int, bytes]] = []
+        self._order_by = 'received_timestamp' if has_receive_times() else 'source_timestamp'
         self._sequence_numbers: dict[bytes, int] = {}
         self.heard = False
         self._latched = topic.qos == 'latched'
@@ -72,8 +80,8 @@ class TopicSubscription:
     def _hold_bare(self, data: bytes) -> None:
         self._hold(data, {})
 
-    def take(self, asleep: float) -> list[Taken]:
-        """All that waits, less the oldest beyond `queue_size`.
+    def take(self, asleep: float) -> list[tuple[int, bytes]]:
+        """The time and the data of all that waits, less the oldest beyond `queue_size`.
 
         `asleep` is the share of the time since the last call that the node chose to sleep. What
         came meanwhile is no sign of overload, and does not count against the queue.
@@ -81,17 +89,22 @@ class TopicSubscription:
         taken = take_waiting(self.main, self._depth)
         if self._from_callbacks:
             taken, self._from_callbacks = self._from_callbacks + taken, []
-        if not taken:
-            return taken
+        if not taken and not self._put_back:
+            return []
         if not self.heard:
             self.heard = True
             self._latched = self._latched or self._latched_publisher() is not None
-        shed = max(int(len(taken) * (1 - asleep)) - self.topic.queue_size, 0)
-        if lost := shed + self._count_gaps(taken):
+        waiting, self._put_back = self._put_back, []
+        waiting += [(info.get(self._order_by, 0), data) for data, info in taken]
+        shed = max(len(waiting) - round(len(taken) * asleep) - self.topic.queue_size, 0)
+        if lost := shed + (self._count_gaps(taken) if taken else 0):
             self.topic.on_loss(lost)
-        return taken[shed:]
+        return waiting[shed:]
 
-    def deliver(self, data: bytes, received: int | None) -> None:
+    def put_back(self, stamp: int, data: bytes) -> None:
+        self._put_back.append((stamp, data))
+
+    def deliver(self, data: bytes, received: int) -> None:
         self.topic.on_message(self._decode(data), received, self._latched)
 
     def _count_gaps(self, taken: list[Taken]) -> int:

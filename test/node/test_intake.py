@@ -1,5 +1,6 @@
 """Batches, queues, and the fall-back to rclpy's executor."""
 
+import itertools
 import re
 import sys
 import time
@@ -66,6 +67,32 @@ def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
     shed = live.count('a', 'refused.shed')
     assert shed > 0 and live.count('a', 'accepted') + shed == before + 100
     assert 'shed' in live.status('a')[1]
+
+
+def test_under_overload_new_messages_go_before_a_backlog_and_none_is_unaccounted_for(live):
+    from ci_fusion_ros.node._intake import Intake
+    from ci_fusion_ros.node._subscription import Topic
+
+    used, lost = [], []
+
+    def work(message, *_):
+        """It takes a fifth of the time that a batch gets, and five more arrive meanwhile."""
+        used.append(round(message.pose.pose.position.x))
+        end = time.thread_time() + 0.02
+        while time.thread_time() < end:
+            pass
+        for index in itertools.islice(numbers, 5):
+            live.publish('a', make.pose(0, (index,)))
+
+    intake = Intake(live.node, [Topic('a', POSE, 'reliable', 30, work, lost.append)], 0, int)
+    live.advertise('a', POSE)
+    numbers = iter(range(1, 200))
+    live.publish('a', make.pose(0))
+    live.until(lambda: 199 in used, intake.collect)
+    assert used == sorted(set(used)) and len(used) + sum(lost) == 200
+    # Each batch ends early, so the gaps are many and short; whole batches would leave long ones.
+    assert sum(lost) > 50 and max(lost) <= 30
+    intake.close()
 
 
 @pytest.mark.skipif(not has_sequence_numbers(), reason='messages are not numbered here')

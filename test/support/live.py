@@ -24,7 +24,7 @@ from rclpy.subscription import Subscription
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from ci_fusion_ros.node._interfaces import blank, message_class
-from ci_fusion_ros.node._subscription import profile
+from ci_fusion_ros.node._subscription import has_receive_times, profile
 from support.messages import EPOCH, Make
 from support.rig import write_parameters
 
@@ -41,10 +41,6 @@ make = Make(blank)
 def now():
     """The wall clock, in the seconds that `make` takes."""
     return (time.time_ns() - EPOCH) / 1e9
-
-
-def has_receive_times():
-    return 'fastrtps' in get_rmw_implementation_identifier()
 
 
 def has_sequence_numbers():
