@@ -44,7 +44,7 @@ def write_source(stream: Stream, plan: Plan, clocks: Clocks, out: Section) -> No
     fields = plan.sources[stream]
     write_topic(stream, out)
     if stream.type != names.ESTIMATE_TYPE:
-        write_fields(stream, fields, list(plan.sources), out)
+        write_fields(stream, fields, plan, out)
         if plan.is_recursive:
             _write_weighting(stream, fields, out)
     if stream.is_ever_nonzero([UNKNOWN_STATUS]):
@@ -77,13 +77,10 @@ def write_topic(stream: Stream, out: Section) -> None:
         out.set('parent_frame', stream.frame)
 
 
-def write_fields(
-    stream: Stream, fields: tuple[str, ...], others: list[Stream], out: Section
-) -> None:
-    """`others` are the sources that it can be compared with."""
+def write_fields(stream: Stream, fields: tuple[str, ...], plan: Plan, out: Section) -> None:
     out.set('fields', ' '.join(fields))
     if stream.having(MEASURED, fields) != fields:
-        out.guess('variance', *estimate_variance(stream, fields, others))
+        out.guess('variance', *estimate_variance(stream, fields, plan))
 
 
 def write_stamp(stream: Stream, clocks: Clocks, out: Section) -> None:

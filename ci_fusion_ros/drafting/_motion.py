@@ -5,7 +5,7 @@ import numpy as np
 from ..config import MotionConfig, Section, names
 from ._clocks import Clocks
 from ._drift import DriftTrack, estimate_drift
-from ._inertial import inertial_settings
+from ._inertial import inertial_settings, pose_variances
 from ._inputs import PATIENCE, describe, timeout_of, write_fields, write_stamp, write_topic
 from ._placement import has_false_frame
 from ._plan import Plan
@@ -58,7 +58,7 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
             if not (gyro and name in names.TURN_RATE)
             and (name in ('vx', 'vyaw') or stream.measures(name) or stream.extent([name]))
         )
-        write_fields(stream, fields, [], out)
+        write_fields(stream, fields, plan, out)
         if plan.is_recursive:
             out.guess('independent', _WHITE_SHARE, 'scale, bias and slip are allowed for apart')
     if gyro:
@@ -67,7 +67,7 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
             assert plan.gyro is not None
             up = names.TURN_RATE[int(np.argmax(np.abs(plan.gyro.mount[2])))]
             values, why = estimate_variance(
-                gyro, names.TURN_RATE if 'roll' in plan.state else (up,), []
+                gyro, names.TURN_RATE if 'roll' in plan.state else (up,), plan
             )
             out.guess('imu_variance', max(values), why)
     driving = [each for each in (stream, gyro) if each]
@@ -122,12 +122,17 @@ def _write_inertial(plan: Plan, tree: Tree, clocks: Clocks, out: Section) -> Non
         out.guess('sensor_frame', plan.base_frame, f"'{stream.frame}' is no sensor's frame")
     if (queue := round(1 / stream.period)) > MotionConfig.queue_size:
         out.set('queue_size', queue, 'a second of messages')
-    poses = None
-    for lead in plan.sources:
-        if poses is None and lead.gives(*names.POSE) and share_a_clock(lead, stream):
-            poses = np.column_stack(_track_of(lead, plan, tree, stamped=True))
+    tracks = {
+        each: np.column_stack(_track_of(each, plan, tree, stamped=True))
+        for each in plan.sources
+        if each.gives(*names.POSE) and share_a_clock(each, stream)
+    }
     mount = plan.mount_of(stream, tree)
-    settings = inertial_settings(stream.readings, poses, mount and mount.rotation)
+    rotation = mount.rotation if mount else None
+    settings = inertial_settings(stream.readings, next(iter(tracks.values()), None), rotation)
+    for source, poses in tracks.items():
+        if found := pose_variances(stream.readings, poses, rotation, settings):
+            plan.noise_by_imu[source] = found
     for key, (value, why) in settings.items():
         out.guess(key, value, why)
     write_stamp(stream, clocks, out)

@@ -11,6 +11,9 @@ from ._tracks import covers
 
 #: Odometry is taken to slip by this share of the speed, beyond what its covariance says.
 _SLIP = 0.1
+#: Once the filter estimates the wheel scale and the gyro's bias, these shares are left: the slip of
+#: tyres, and the scale error of a MEMS gyro. Its bias wanders by about this much (rad^2/s).
+_CALIBRATED_SLIP, _GYRO_ERROR, _CALM_HEADING = 0.04, 0.01, 1e-5
 #: Lower limits, for a robot that hardly moves in the bag: of a pose, and of a velocity.
 _CALM_POSE, _CALM_TWIST = 1e-4, 1e-2
 #: Changes are measured over these many seconds, and all but the briskest tenth are allowed for.
@@ -31,8 +34,7 @@ def process_noise(plan: Plan) -> list[float]:
 def _noise_of(name: str, plan: Plan) -> float:
     moved = names.POSE if 'roll' in plan.state else names.PLANAR_POSE
     if plan.odometry and name in moved:
-        rates = plan.odometry.series([f'v{name}'])[1]
-        return max(_SLIP**2 * _brisk(rates), _CALM_POSE)
+        return _slip(name, plan, plan.odometry)
     if name in names.TWIST and (stream := best_source(name[1:], plan)):
         return _acceleration_density(stream, name[1:])
     if name in names.POSE and f'v{name}' in plan.state:
@@ -49,6 +51,20 @@ def best_source(name: str, plan: Plan) -> Stream | None:
         each for each, fields in plan.sources.items() if name in fields and name in each.keys
     ]
     return min(streams, key=lambda each: (each.count < 10, each.deviation(name)), default=None)
+
+
+def _slip(name: str, plan: Plan, odometry: Stream) -> float:
+    rates = odometry.series([f'v{name}'])[1]
+    lead = best_source('x', plan)
+    # A source without a covariance has a generous variance, most of it slow error that averaging
+    # cannot remove. The full slip makes the filter follow it closely.
+    if not (plan.is_recursive and plan.gyro and lead and lead.measures('x')):
+        return max(_SLIP**2 * _brisk(rates), _CALM_POSE)
+    if name in names.ORIENTATION:
+        turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount.T
+        rates = turns[:, names.ORIENTATION.index(name)]
+        return max(_GYRO_ERROR**2 * _brisk(rates), _CALM_HEADING)
+    return max(_CALIBRATED_SLIP**2 * _brisk(rates), _CALM_POSE)
 
 
 def _acceleration_density(stream: Stream, key: str) -> float:

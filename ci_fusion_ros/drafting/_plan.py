@@ -29,6 +29,8 @@ class Plan:
     sources: dict[Stream, tuple[str, ...]] = field(default_factory=dict)
     #: Sensors that no transform places: a name for the frame, and its fitted rotation.
     mounts: dict[Stream, tuple[str, Array]] = field(default_factory=dict)
+    #: The variances of position and of orientation that a pose shows against the raw IMU's path.
+    noise_by_imu: dict[Stream, tuple[float, float]] = field(default_factory=dict)
     state: tuple[str, ...] = ()
 
     @property

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..adapters import Noise
 from ..config import names
@@ -74,9 +75,11 @@ class Stream:
     def scatter(self, keys: tuple[str, ...]) -> Scatter | None:
         """The noise that these components show, whatever the messages state."""
         if keys not in self._scatters:
-            times, values = self.series(keys, stamped=self.has_running_stamps)
-            if keys[0] in names.ORIENTATION:
-                values = np.unwrap(values, axis=0)
+            is_angle = keys[0] in names.ORIENTATION
+            wanted = names.ORIENTATION if is_angle else keys
+            times, values = self.series(wanted, stamped=self.has_running_stamps)
+            if is_angle:
+                values = _turns_about_fixed_axes(values)[:, [wanted.index(key) for key in keys]]
             self._scatters[keys] = scatter_of(times, values)
         return self._scatters[keys]
 
@@ -85,8 +88,12 @@ class Stream:
         if self.kinds.get(key) == MEASURED:
             variances = self.variances(key)
             return math.sqrt(np.median(variances[self._is_measured(variances)]))
-        scatter = self.scatter(XY if key in XY else (key,)) if key in names.POSE else None
-        return math.sqrt(scatter.variance) if scatter and scatter.is_resolved else 0.0
+        if key not in names.POSE:
+            return 0.0
+        # Where motion hides the noise of the track, quicker motion in other axes looks like noise.
+        track, own = self.scatter(XY), self.scatter(XY if key in XY else (key,))
+        is_resolved = track and own and track.is_resolved and own.is_resolved
+        return math.sqrt(own.variance) if own and is_resolved else 0.0
 
     def extent(self, keys: Sequence[str]) -> float:
         """How far the values range, outliers aside."""
@@ -157,6 +164,15 @@ class Stream:
     def _is_measured(self, variances: Array) -> Array:
         own_units = self.type == names.ESTIMATE_TYPE and set(self.keys).isdisjoint(names.STANDARD)
         return (variances > 1e-60) & (variances < (1e30 if own_units else Noise().placeholder))
+
+
+def _turns_about_fixed_axes(angles: Array) -> Array:
+    """The running sum of the rotations from one orientation to the next. Euler angles leap."""
+    if len(angles) < 2:
+        return np.zeros_like(angles)
+    attitudes = Rotation.from_euler('xyz', angles)
+    turns = (attitudes[1:] * attitudes[:-1].inv()).as_rotvec()
+    return np.vstack([np.zeros(3), turns.cumsum(axis=0)])
 
 
 def _commonest(items: Iterable[str]) -> tuple[str, ...]:

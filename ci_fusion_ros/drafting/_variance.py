@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import fdtri
 
 from ..config import names
+from ._plan import Plan
 from ._stream import MEASURED, XY, Stream
 from ._tracks import paired
 
@@ -25,6 +26,11 @@ _HEAVY, _FEWEST_FOR_TAILS = 4.0, 200
 _LEAST_OUTLIER, _LEAST_SIGMAS = 0.1, 3.5
 #: Below 3 degrees of freedom a Student's t has no variance to speak of.
 _DEGREES = np.arange(3.0, 11.0)
+_BY_IMU = (
+    "the messages state none. From their scatter about the IMU's path, and at least 2 cm and 0.6 "
+    "degrees. The source's own drift does not show, and is not covered: `ci-fusion tune --truth` "
+    'measures it.'
+)
 
 
 class Variance(NamedTuple):
@@ -32,15 +38,21 @@ class Variance(NamedTuple):
     comment: str
 
 
-def estimate_variance(stream: Stream, fields: tuple[str, ...], others: list[Stream]) -> Variance:
-    """`others` are the sources that it can be compared with."""
+def estimate_variance(stream: Stream, fields: tuple[str, ...], plan: Plan) -> Variance:
     if stream.type == names.IMU_TYPE and set(fields) <= set(names.ORIENTATION):
         return Variance([_USUAL_OF_IMU] * len(fields), 'usual for an IMU; the messages state none')
     if not set(fields) <= set(names.POSE):
         values = [_rounded(_of_twist(stream, name)) for name in fields]
         return Variance(values, 'from the scatter of the messages, which state none')
     usual = _USUAL_OF_FIX if stream.type == names.FIX_TYPE else _USUAL
-    excess, rival = _disagreement(stream, others)
+    excess, rival = _disagreement(stream, list(plan.sources))
+    if stream in plan.noise_by_imu and not stream.having(MEASURED, fields):
+        position, angle = plan.noise_by_imu[stream]
+        values = [
+            _rounded(position + max(excess, 0.0)) if name in names.POSITION else angle
+            for name in fields
+        ]
+        return Variance(values, _BY_IMU)
     values = []
     for name in fields:
         noise = stream.deviation(name) ** 2
