@@ -65,19 +65,18 @@ class Session:
         if message_class(TF_TYPE) is None:
             self._log.warning('tf2_msgs is missing, so only the configured transforms are known')
             return
-        for name, qos in (('/tf_static', 'latched'), ('/tf', 'auto')):
-            yield Topic(name, TF_TYPE, qos, _TF_QUEUE, partial(self._transforms, qos == 'latched'))
+        yield Topic('/tf_static', TF_TYPE, 'latched', _TF_QUEUE, partial(self._transforms, True))
+        moving = Topic('/tf', TF_TYPE, 'auto', _TF_QUEUE, partial(self._transforms, False))
+        stamps = [self.pipeline.inputs[name].stamp for name in self._on_tf]
+        yield moving._replace(needs_receive_time='receipt' in stamps)
 
     def _input_topics(self) -> Iterator[tuple[str, Topic]]:
         for name, each in self.pipeline.inputs.items():
             if name in self._on_tf:
                 continue
             handlers = partial(self._receive, name), partial(self._lose, name)
-            on_receipt = each.stamp == 'receipt'
-            yield (
-                name,
-                Topic(each.topic, each.type, each.qos, each.queue_size, *handlers, on_receipt),
-            )
+            topic = Topic(each.topic, each.type, each.qos, each.queue_size, *handlers)
+            yield name, topic._replace(needs_receive_time=each.stamp == 'receipt')
 
     def set_active(self, active: bool) -> None:
         if not active:  # What has come so far is still fused.

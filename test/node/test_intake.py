@@ -8,6 +8,12 @@ from pathlib import Path
 
 import pytest
 
+pytest.importorskip('ci_fusion_ros.msg', reason='needs ROS 2; run the tests with scripts/with-ros')
+
+from ci_fusion_ros.config import build_config
+from ci_fusion_ros.node._intake import Intake
+from ci_fusion_ros.node._session import Session
+from ci_fusion_ros.node._subscription import Topic
 from support.live import DIAGNOSTICS, REPORT, has_receive_times, has_sequence_numbers, make, now
 from support.messages import ESTIMATE, POSE, stamp_of
 from support.rig import parameters, write_parameters
@@ -36,9 +42,6 @@ def burst(live, node, count):
 
 
 def test_what_comes_while_the_node_starts_is_not_refused_as_inactive(live):
-    from ci_fusion_ros.config import build_config
-    from ci_fusion_ros.node._session import Session
-
     session = Session(live.node, build_config(parameters('a', history=60.0)))
     live.advertise('a', POSE)
     live.publish('a', make.pose(now()))
@@ -46,6 +49,30 @@ def test_what_comes_while_the_node_starts_is_not_refused_as_inactive(live):
     live.until(lambda: session.pipeline.health['a'].received)
     assert session.pipeline.health['a'].accepted == 1
     session.close()
+
+
+@pytest.mark.skipif(not has_receive_times(), reason='only Fast DDS gives receive times')
+def test_a_batch_is_replayed_in_the_order_and_at_the_times_of_arrival(live):
+    clock, delivered, spans = [], [], []
+
+    def deliver(message, received, _):
+        delivered.append((message.pose.pose.position.x, received, clock[-1], time.time_ns()))
+
+    topics = [Topic(name, POSE, 'reliable', 100, deliver) for name in 'ab']
+    intake = Intake(live.node, topics, 10**7, clock.append)
+    for name in 'ab':
+        live.advertise(name, POSE)
+    for index, name in enumerate('babbaaba'):
+        before = time.time_ns()
+        live.publish(name, make.pose(0, (index,)))  # Within a process, this delivers it too.
+        spans.append((before, time.time_ns()))
+        time.sleep(0.004)
+    intake.collect()
+    assert [each[0] for each in delivered] == list(range(8)) and clock == sorted(clock)
+    for (before, after), (_, received, advanced, present) in zip(spans, delivered, strict=True):
+        assert before <= received <= after
+        assert received <= advanced <= max(received, present - 10**8)
+    intake.close()
 
 
 def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
@@ -70,9 +97,6 @@ def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
 
 
 def test_under_overload_new_messages_go_before_a_backlog_and_none_is_unaccounted_for(live):
-    from ci_fusion_ros.node._intake import Intake
-    from ci_fusion_ros.node._subscription import Topic
-
     used, lost = [], []
 
     def work(message, *_):
