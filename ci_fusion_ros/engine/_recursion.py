@@ -70,8 +70,7 @@ class Recursion:
             deviations = self._filter.deviations(filtered)[-len(values) :].tolist()
             entries = zip(motion.calibration, values.tolist(), deviations, strict=True)
             calibration = {each.name: (value, sd) for each, value, sd in entries if each.variance}
-        cost = self._fuser.cost_of(belief.covariance)
-        return state.solution._replace(belief=belief, cost=cost, calibration=calibration)
+        return state.solution._replace(belief=belief, cost=None, calibration=calibration)
 
     def after(self, state: RecursionState, event: Observation | Checkpoint) -> RecursionState:
         try:
@@ -125,13 +124,18 @@ class Recursion:
             scale = heavy_tail_scale(source.student_t_dof, linear.residual, spread)
             linear = linear._replace(covariance=scale * linear.covariance)
             innovation = innovation._replace(linear=linear)
-        if uses_intersection(source, observation, record) and not self._fuser.assume_independent:
-            filtered, weight, gap = self._filter.intersection_update(prior, innovation)
-        else:
-            filtered, weight, gap = self._filter.kalman_update(prior, innovation)
-        streams = _with_status(streams, StreamStatus(observation, weight, distance))
         records = {key: each for key, each in state.records.items() if key in streams}
+        has_sensor = any(each.is_sensor for key, each in records.items() if key != stream)
+        is_dependent = uses_intersection(source, observation, record, has_sensor)
+        if is_dependent and not self._fuser.assume_independent:
+            selective = has_sensor and source.rule == 'auto'
+            update = self._filter.intersection_update(prior, innovation, selective=selective)
+        else:
+            record = record._replace(is_sensor=not observation.sender)
+            update = self._filter.kalman_update(prior, innovation)
         records[stream] = record
+        filtered, weight, gap = update
+        streams = _with_status(streams, StreamStatus(observation, weight, distance))
         solution = Solution(None, streams, optimality_gap=gap)
         return RecursionState(solution, filtered, state.earlier, records, residual)
 

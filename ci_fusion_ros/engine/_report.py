@@ -44,15 +44,17 @@ def report(fuser: Fuser, faults: FaultMonitor, solution: Solution, stamp: int) -
         if name not in heard:
             status = 'waiting' if source.enabled else 'disabled'
             states[name, ''] = SourceState(name, '', status, 0.0, -1.0, 0.0)
+    covariance = None if belief is None else _definite(_on_circle(fuser, belief.covariance))
+    cost = solution.cost if solution.cost is not None or covariance is None else fuser.cost_of(covariance)
     return Output(
         stamp=stamp,
         mean=None if belief is None else belief.point.values.copy(),
-        covariance=None if belief is None else _definite(_on_circle(fuser, belief.covariance)),
+        covariance=covariance,
         rotation=None if belief is None else belief.point.rotation,
         missing=solution.missing,
         sources=[states[key] for key in sorted(states)],
         disputed=tuple(sorted(disputed)),
-        cost=solution.cost,
+        cost=cost or 0.0,
         optimality_gap=solution.optimality_gap,
         observations=observations,
         calibration=dict(solution.calibration),

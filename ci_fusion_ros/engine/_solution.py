@@ -12,6 +12,7 @@ class Solution(NamedTuple):
     belief: Belief | None
     streams: dict[Stream, StreamStatus]
     missing: tuple[str, ...] = ()
-    cost: float = 0.0
+    #: None: that of the published covariance.
+    cost: float | None = 0.0
     optimality_gap: float = 0.0
     calibration: Mapping[str, tuple[float, float]] = {}

@@ -76,7 +76,9 @@ class FaultMonitor:
         count, since, wait = 1, stamp, None
         if last and last.gated:
             count, since, wait = last.gated + 1, last.gated_since, last.probation
-        if votes != (1, 0):
+        # Heavy-tailed sources err together and in bursts, so allies do not shorten their probation.
+        is_heavy_tailed = self._fuser.config.sources[observation.source].student_t_dof
+        if votes != (1, 0) and not (is_heavy_tailed and votes.margin > 0):
             wait = None
         elif wait is None:
             leap = mahalanobis(linear.residual, linear.covariance)

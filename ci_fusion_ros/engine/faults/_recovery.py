@@ -14,6 +14,8 @@ from ._majority import Tally, tally
 FEWEST_FOR_RECOVERY = 3
 #: No probation is longer than this many times `recovery_time`, so that nothing is locked out.
 _LONGEST_PROBATION = 30.0
+#: A heavy-tailed source's outliers come in bursts of seconds, so it waits this many times as long.
+_HEAVY_TAIL_PROBATION = 10.0
 #: After an outage, a source is on probation for at least this share of its length.
 _SHARE_OF_OUTAGE = 0.25
 
@@ -48,6 +50,8 @@ def probation(fuser: Fuser, observation: Observation, leap: float, outage: int) 
     if fuser.motion.dead_reckons:
         # Two estimates that are equally good first disagree at twice the gate.
         factor = max(leap / (2 * gate_of(config, observation)), 1.0)
+    if config.sources[observation.source].student_t_dof:
+        factor = max(factor, _HEAVY_TAIL_PROBATION)
     seconds = max(factor * config.recovery_time, _SHARE_OF_OUTAGE * outage / SECOND)
     return round(SECOND * min(seconds, _LONGEST_PROBATION * config.recovery_time))
 

@@ -18,6 +18,8 @@ _QUIET = 0.45
 #: The same for a source whose covariance is a constant, which our own never is. That is more often
 #: a sensor with an overstated variance, so it must be almost silent.
 _SILENT = 0.02
+#: Before so many innovations, a peer counts as dependent and any other source does not.
+_FEWEST = 3
 
 
 class InnovationRecord(NamedTuple):
@@ -29,11 +31,13 @@ class InnovationRecord(NamedTuple):
     #: The share of its messages whose covariance differed from the one before, which is kept.
     variation: float = 0.0
     covariance: bytes = b''
+    #: It names no sender, and its latest estimate got the Kalman gain.
+    is_sensor: bool = False
 
     def after(self, residual: Array, covariance: Array) -> 'InnovationRecord':
         scaled = (residual / covariance.diagonal() ** 0.5).tolist()
         data = covariance.tobytes()
-        count, square, mean, variation, last = self
+        count, square, mean, variation, last, _ = self
         if len(mean) != len(scaled):
             count, mean, last = 0, tuple(scaled), data
         share = 1 / min(count + 1, _MEMORY)
@@ -47,12 +51,17 @@ class InnovationRecord(NamedTuple):
         # The variance of a sum of the innovations, for each of them: 1 for white noise, too.
         long_run = min(self.count, 2 * _MEMORY) * sum([each * each for each in self.mean])
         level = max(self.square, long_run / len(self.mean))
-        return level < (_QUIET if self.variation > 0.5 else _SILENT) and self.count > 2
+        return level < (_QUIET if self.variation > 0.5 else _SILENT)
 
 
 def uses_intersection(
-    source: SourceConfig, observation: Observation, record: InnovationRecord
+    source: SourceConfig, observation: Observation, record: InnovationRecord, has_sensor: bool
 ) -> bool:
+    """Among peers alone the paper's rule always applies. Beside a sensor the innovations decide."""
     if source.rule != 'auto':
         return source.rule == 'intersection'
-    return source.independent < 1 and (bool(observation.sender) or record.is_dependent)
+    if source.independent == 1:
+        return False
+    if record.count < _FEWEST or (observation.sender and not has_sensor):
+        return bool(observation.sender)
+    return record.is_dependent

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
-from ...core import FusionResult, IllConditionedError
+from ...core import IllConditionedError
 from ...geometry import Array, so3
 from .._fusion import Fuser, Linearised
 from .._mahalanobis import for_any_size, solve
@@ -24,6 +25,9 @@ _LARGE_STATE, _KEPT_TERMS_OF_LARGE = 32, 2
 #: The linearisation error is that of at most so many nominal standard deviations of the heading.
 #: With the bound itself it would feed on its own growth, through the wheel scale.
 _CURVATURE_SIGMAS = 2.0
+#: A bound is tightened by much if its standard deviations fall to this share. Peers' bounds differ
+#: by less through the order of their updates alone.
+_WORTHWHILE = 0.5
 #: A nominal variance of an angle (rad^2) is cut to this at the start, to keep the gain linear.
 _WIDEST_START = 0.5**2
 
@@ -193,29 +197,42 @@ class Filter:
             matrices = matrices.copy()
             matrices[_WHITE] += matrices[_FRESH]
             matrices[_FRESH] = 0.0
-        state = self._corrected(prior._replace(matrices=matrices), innovation, gain, 1.0)
+        state = self._corrected(prior._replace(matrices=matrices), innovation, gain)
         return Update(state, _share_followed(h, gain))
 
-    def intersection_update(self, prior: FilterState, innovation: Innovation) -> Update:
-        """With the gain of the paper's rule. The bound is then at most the paper's."""
-        size, matrices, linear = self._size, prior.matrices.copy(), innovation.linear
-        terms, fresh = matrices[_WHITE:, :size, :size], matrices[_FRESH, :size, :size]
-        weights = best_weights(terms, fresh, self._fuser.trace_weights)
-        result: FusionResult = self._fuser.intersect_with(bound(terms, fresh, weights), linear)
-        weight = result.weights.item(1)
+    def intersection_update(
+        self, prior: FilterState, innovation: Innovation, *, selective: bool
+    ) -> Update:
+        """With the gain of the paper's rule. The bound is then at most the paper's.
+
+        Beside Kalman updates the mean is far better than its bound. If `selective`, it is given up
+        only for a source that beats the nominal covariance, or tightens the bound by much.
+        """
+        size, linear = self._size, innovation.linear
+        block = prior.matrices[:, :size, :size]
+        weights = best_weights(block[_WHITE:], block[_FRESH], self._fuser.trace_weights)
+        before = bound(block[_WHITE:], block[_FRESH], weights)
+        result = self._fuser.intersect_with(before, linear)
+        weight, gap = result.weights.item(1), result.optimality_gap
         if not (weight or linear.independent):
-            return Update(prior, 0.0, result.optimality_gap)
+            return Update(prior, 0.0, gap)
+        excess = _excess(innovation.expected, linear.covariance)
+        if selective and not excess.any():
+            tightening = np.linalg.slogdet(result.covariance)[1] - np.linalg.slogdet(before)[1]
+            if tightening > 2 * len(linear.h) * math.log(_WORTHWHILE):
+                return Update(prior, 0.0, gap)
         # Shared out in this way, the fresh noise leaves the bound exactly as it was.
+        matrices = prior.matrices.copy()
         matrices[_WHITE:] += (weights * weights)[:, None, None] * matrices[_FRESH]
         matrices[_FRESH] = 0.0
         gain = self._identity[:, :size].dot(result.gains[1])
-        inflation = (1 - linear.independent) / (weight or 1.0) + linear.independent
-        state = self._corrected(prior._replace(matrices=matrices), innovation, gain, inflation)
-        return Update(state, weight or _share_followed(innovation.h, gain), result.optimality_gap)
+        state = self._corrected(prior._replace(matrices=matrices), innovation, gain)
+        # The source may hold all that we know, so the nominal covariance falls only to its level.
+        cross = prior.nominal.dot(innovation.h.T)
+        state.matrices[_NOMINAL] = prior.nominal - cross.dot(excess).dot(cross.T)
+        return Update(state, weight or _share_followed(innovation.h, gain), gap)
 
-    def _corrected(
-        self, prior: FilterState, innovation: Innovation, gain: Array, inflation: float
-    ) -> FilterState:
+    def _corrected(self, prior: FilterState, innovation: Innovation, gain: Array) -> FilterState:
         """The error becomes (I - K H) e + K v, for any gain K."""
         linear, size = innovation.linear, self._size
         offset, remaining = gain.dot(linear.residual), self._identity - gain.dot(innovation.h)
@@ -232,7 +249,7 @@ class Filter:
             gain, remaining = reset.dot(gain), reset.dot(remaining)
         matrices = remaining @ prior.matrices @ remaining.T
         noise, share = gain.dot(linear.covariance).dot(gain.T), linear.independent
-        matrices[_NOMINAL] += noise if inflation == 1 else inflation * noise
+        matrices[_NOMINAL] += noise
         if share:
             matrices[_FRESH] += share * noise
         terms = [] if share == 1 else [(1 - share) * noise if share else noise]
@@ -256,6 +273,13 @@ class Filter:
             point=state.point._replace(calibration=calibration),
             matrices=self._with_terms(matrices, [variance * spread]),
         )
+
+
+def _excess(expected: Array, covariance: Array) -> Array:
+    """X such that S - S X S is `expected`, S, cut down to `covariance` wherever it exceeds that."""
+    ratios, directions = eigh(expected, covariance, check_finite=False)
+    ratios = np.maximum(ratios, 1.0)
+    return (directions * ((ratios - 1) / ratios**2)).dot(directions.T)
 
 
 def _share_followed(h: Array, gain: Array) -> float:
