@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from support.world import errors, sensors
 from support.world.flights import OVERRIDES, fixes, poses, raw_imu, textbook, visual_inertial
 from support.world.trial import Trial, shipped
 from support.world.truth import POSE, Truth, fly
@@ -128,3 +129,29 @@ def test_the_covariance_holds_for_a_source_that_used_the_same_imu():
     assert ours.inside >= 0.95
     assert peer.inside < 0.5
     assert ours.claimed < 4 * ours.position < 4.4 * peer.position
+
+
+def test_a_heading_that_drifted_away_unnoticed_is_found_again():
+    random = np.random.default_rng(9)
+    truth = fly(24.0, 8.0, random, {4.0: 1.0})
+    start = truth.at([0.0], POSE)[0]
+    start[5] += 2.5
+    initial = {'initial.mean': [*start, *[0.0] * 6], 'initial.variance': 0.01}
+    trial = flown([raw_imu(truth, random, rate=RATE), fixes(truth, random, 0.05)], **initial)
+    assert trial.track.times[0] < 0.6
+    assert trial.track.between(20.0).score(truth).heading < 6.0
+
+
+def test_a_compass_and_an_antenna_on_a_mast_give_a_heading_at_rest():
+    random = np.random.default_rng(10)
+    truth = fly(6.0, 0.0, random)
+    compass = sensors.imu(truth, errors.white(random), attitude=(0, 0, 0.05), topic='/compass')
+    gnss = sensors.gnss(truth, errors.white(random), 0.02, mount=(0.5, 0.0, 1.0))
+    source = {'topic': 'compass', 'type': 'Imu', 'fields': 'yaw'}
+    overrides = {f'sources.compass.{key}': value for key, value in source.items()}
+    trial = flown([raw_imu(truth, random, rate=RATE), compass, gnss], **overrides)
+    score = trial.track.between(3.0).score(truth)
+    assert score.heading < 2.0
+    assert score.position < 0.1
+    assert score.inside == 1.0
+    assert not faults(trial)

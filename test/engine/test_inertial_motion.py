@@ -53,7 +53,7 @@ def true_point(time):
 
 
 @pytest.mark.parametrize('offset', [np.zeros(3), OFFSET])
-@pytest.mark.parametrize(('start', 'end'), [(0.5, 3.5), (3.2, 1.1), (1.0, 1.0004)])
+@pytest.mark.parametrize(('start', 'end'), [(0.502, 3.502), (3.202, 1.102), (1.0021, 1.0025)])
 def test_it_follows_the_truth_forwards_and_backwards(offset, start, end):
     step = model_with(*readings(offset), offset).move(true_point(start), ns(start), ns(end))
     assert SPACE.difference(step.point, true_point(end)) == pytest.approx(0.0, abs=2e-4)
@@ -115,7 +115,7 @@ def test_a_late_sample_gives_what_it_would_have_in_order():
         model.move(point, ns(1.0), ns(end))
     values[300] += 5.0
     reading = ImuReading(*values[300], 0.02**2, 0.002**2, 1.0, 0.005, 0.025)
-    assert model.add(ns(times[300]), ImuSample(reading, OFFSET)) == ns(times[299])
+    assert model.add(ns(times[300]), ImuSample(reading, OFFSET)) == ns(times[300]) - 1
     late, ordered = (
         each.move(point, ns(1.0), ns(2.1)) for each in (model, model_with(times, values))
     )
@@ -128,3 +128,15 @@ def test_without_samples_the_body_coasts_and_its_uncertainty_grows():
     velocity = Rotation.from_matrix(point.rotation).apply(TRUTH.at([1.0], TWIST[:3])[0])
     assert SPACE.difference(step.point, point)[2:8] == pytest.approx([*velocity, 0, 0, 0])
     assert step.noise.diagonal()[2:8] == pytest.approx([3.0**2 / 3] * 3 + [0.5**2] * 3, rel=0.05)
+
+
+def test_a_sample_on_time_changes_nothing_before_it_and_steps_add_up():
+    (times, values), point, middle = readings(), true_point(1.0), 1.5 + 0.0005
+    sooner, whole = (
+        model_with(times[times < middle], values[times < middle]),
+        model_with(times, values),
+    )
+    first, again = (each.move(point, ns(1.0), ns(middle)).point for each in (sooner, whole))
+    assert SPACE.difference(first, again) == pytest.approx(0.0, abs=1e-12)
+    both, one = whole.move(first, ns(middle), ns(2.0)), whole.move(point, ns(1.0), ns(2.0))
+    assert SPACE.difference(both.point, one.point) == pytest.approx(0.0, abs=1e-6)

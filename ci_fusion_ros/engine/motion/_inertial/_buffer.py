@@ -65,9 +65,11 @@ _NO_READING = ImuReading(*[0.0] * len(ImuReading._fields))
 
 
 class ImuBuffer:
-    """Readings are interpolated between samples, and held for `timeout` where the next is missing.
+    """A reading is held until the next, which then makes up the difference to a straight line.
 
-    After that the body coasts without turning. The noise grows from when a sample is overdue.
+    So sums are those of the trapezoid rule, and yet a sample that is on time changes nothing before
+    its stamp. A gap is bridged by a straight line; beyond `timeout` the body coasts without
+    turning. The noise grows from when a sample is overdue.
     """
 
     def __init__(self, settings: MotionConfig) -> None:
@@ -86,7 +88,9 @@ class ImuBuffer:
             raise Refusal('repeated_stamp', 'an earlier message had the same stamp')
         stamps.insert(index, stamp)
         self._readings.insert(index, reading)
-        return stamps[index - 1] if index and stamp - stamps[index - 1] <= self._timeout else stamp
+        before, after = stamps[max(index - 1, 0)], stamps[min(index + 1, len(stamps) - 1)]
+        is_on_time = after - before <= self._readings[max(index - 1, 0)].patience * SECOND
+        return stamp - 1 if is_on_time or stamp - before > self._timeout else min(before, stamp - 1)
 
     def forget(self, horizon: int) -> None:
         count = max(bisect_right(self.stamps, horizon) - 1, 0)
@@ -118,11 +122,8 @@ class ImuBuffer:
         unknown = self._settings.unknown_turn_rate**2 + math.hypot(*last[3:6]) ** 2
         if last is _NO_READING or (age := stamp - self.stamps[index]) > self._timeout:
             return None, unknown
-        rate = np.array(last[3:6])
-        for after in self.stamps[index + 1 : index + 2]:
-            if (gap := after - self.stamps[index]) <= self._timeout:
-                rate += age / gap * (self._readings[index + 1][3:6] - rate)
-        return rate, last.rate_density / last.period + unknown * (age / SECOND > last.patience)
+        is_overdue = age / SECOND > last.patience
+        return np.array(last[3:6]), last.rate_density / last.period + unknown * is_overdue
 
     def between(self, start: int, end: int, *, coast: bool = False) -> Intervals:
         """`coast` ignores the samples."""
@@ -139,14 +140,19 @@ class ImuBuffer:
         before = times.searchsorted(middles) - 1
         age, gap = middles - times[before], times[before + 1] - times[before]
         rows = table[before]
-        rows += (age / gap * (gap <= self._timeout))[:, None] * (table[before + 1] - rows)
+        lengths, reaches = knots[1:] - knots[:-1], knots[1:] == times[before + 1]
+        is_on_time = gap <= rows[:, -1] * SECOND
+        share = np.where(is_on_time, reaches * gap / (2 * lengths), age / gap) * (
+            gap <= self._timeout
+        )
+        rows[:, :6] += share[:, None] * (table[before + 1, :6] - rows[:, :6])
         measured, overdue = age <= self._timeout, age / SECOND - rows[:, -1]
         if overdue.max() > 0 or not measured.all():
             settings, lasted = self._settings, np.clip(2 * overdue, 0.0, _COHERENCE)
             rows[:, 6] += lasted * settings.unknown_acceleration**2
             rows[:, 7] += lasted * (settings.unknown_turn_rate**2 + (rows[:, 3:6] ** 2).sum(axis=1))
             rows[~measured, :6] = rows[~measured, 8] = 0.0
-        seconds = (knots[1:] - knots[:-1]) / SECOND
+        seconds = lengths / SECOND
         force, rate = rows[:, :3], rows[:, 3:6]
         return Intervals(seconds, force, rate, rows[:, 6], rows[:, 7], rows[:, 8], 1.0 * measured)
 

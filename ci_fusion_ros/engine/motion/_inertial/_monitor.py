@@ -14,7 +14,7 @@ from ._comparison import Poses
 
 #: The first audit comes before the filter can start; later ones often enough to keep a fault in
 #: the diagnostics.
-_FIRST, _EVERY = 2 * SECOND // 5, SECOND
+_FIRST, _EVERY = 2 * SECOND // 5, 2 * SECOND
 
 
 class ImuMonitor:
