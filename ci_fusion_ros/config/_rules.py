@@ -51,6 +51,11 @@ def _check_frames(config: Config) -> None:
         'publish_tf',
         'a transform needs x, y and yaw in the state; add them or turn it off',
     )
+    require(
+        not config.publish_fix or {'x', 'y'} <= set(config.state),
+        'publish_fix',
+        'a fix needs x and y in the state; add them or turn it off',
+    )
     datum = config.datum
     require(
         not datum

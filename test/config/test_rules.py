@@ -57,6 +57,7 @@ _ON_TF = {'topic': '/tf', 'type': 'TFMessage', 'variance': 0.01}
         ({'initial.mean': [0, 0, 0]}, 'initial', 'variance'),
         ({'datum': [100, 0, 0]}, 'datum', 'degrees'),
         ({'state': 'x y', 'publish_tf': True}, 'publish_tf', 'yaw'),
+        ({'state': 'x yaw', 'publish_fix': True}, 'publish_fix', 'x and y'),
         ({'transforms.base_link.xyz': [0, 0, 1]}, 'transforms.base_link', 'own parent'),
     ],
 )
