@@ -83,7 +83,9 @@ def main() -> int:
     flights = {name: run(folder / name, options.without) for name in options.names or FLIGHTS}
     if options.picture:
         draw(*next(iter(flights.items())), options.picture)
-    return 1 if print_table(HEADER, rows(flights)) else 0
+    # The targets are for three estimators.
+    table = [(cells, met if options.without is None else None) for cells, met in rows(flights)]
+    return 1 if print_table(HEADER, table) else 0
 
 
 if __name__ == '__main__':
