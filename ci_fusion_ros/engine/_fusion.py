@@ -15,7 +15,7 @@ from ._near_ties import shared_weights
 from ._observation import Observation
 from ._sighting import bound_of_sum
 from ._space import Belief, Point, StateSpace
-from .motion import MODELS
+from .motion import MODELS, Step
 
 #: Relinearise while the result is further than this from the reference (rad, m/s, rad/s).
 _LINEAR_RANGE = 0.03
@@ -31,6 +31,8 @@ class Linearised(NamedTuple):
     covariance: Array
     independent: float
     about_landmark: bool = False
+    #: The part of `covariance` that comes from the motion, and may be correlated with the rest.
+    correlated: Array | None = None
 
 
 class Fused(NamedTuple):
@@ -58,22 +60,27 @@ class Fuser:
     def predict(self, belief: Belief, stamp: int) -> Belief:
         if stamp == belief.stamp:
             return belief
-        space, before = self.space, belief.covariance
-        point, jacobian, noise, correlated, length = self.motion.move(
-            belief.point, belief.stamp, stamp
-        )
-        moved = before if jacobian is None else jacobian.dot(before).dot(jacobian.T)
-        covariance = self._with_correlated(moved, correlated) + noise
-        if self.motion.linearised_columns:
-            initial, arm = space.turn_variance(before), point.values - belief.point.values
-            gained = space.turn_variance(noise if correlated is None else noise + correlated)
-            space.add_curvature(covariance, arm, initial, gained, length)
-        return Belief(stamp, point, covariance)
+        point, covariance, correlated = self._moved(belief, stamp)
+        return Belief(stamp, point, _for_any_correlation(covariance, correlated))
 
-    def _with_correlated(self, covariance: Array, correlated: Array | None) -> Array:
-        if correlated is None or self.assume_independent:
-            return covariance
-        return bound_of_sum(covariance, correlated)
+    def _moved(self, belief: Belief, stamp: int) -> tuple[Point, Array, Array | None]:
+        """The point, the plain sum of its covariances, and the part that may be correlated."""
+        space, before = self.space, belief.covariance
+        if stamp == belief.stamp:
+            return belief.point, before, None
+        point, jacobian, noise, correlated, length = self._step(belief.point, belief.stamp, stamp)
+        covariance = noise + (before if jacobian is None else jacobian.dot(before).dot(jacobian.T))
+        if self.motion.linearised_columns:
+            arm, turns = point.values - belief.point.values, space.turn_variance
+            space.add_curvature(covariance, arm, turns(before), turns(noise), length)
+        return point, covariance, correlated
+
+    def _step(self, point: Point, start: int, end: int) -> Step:
+        """With the correlated noise added to `noise`."""
+        step = self.motion.move(point, start, end)
+        if step.correlated_noise is None or self.assume_independent:
+            return step._replace(correlated_noise=None)
+        return step._replace(noise=step.noise + step.correlated_noise)
 
     def propagate(
         self,
@@ -96,9 +103,7 @@ class Fuser:
         if observation.stamp != stamp:
             if self._moves_by_itself(observation):
                 return self._propagate_whole(observation, reference, stamp)
-            then, back, noise, correlated, length = self.motion.move(
-                reference, stamp, observation.stamp
-            )
+            then, back, noise, correlated, length = self._step(reference, stamp, observation.stamp)
         residual, h = lineariser.linearise(observation, then, near=near)
         if observation.lever is not None or (noise is not None and self.motion.linearised_columns):
             noise = np.zeros_like(space.identity) if noise is None else noise
@@ -106,17 +111,14 @@ class Fuser:
             if observation.lever is not None:
                 offset = space.rotation_of(then) @ observation.lever[1]
                 arm[space.position.columns] += offset[space.position.axes]
-            gained = space.turn_variance(noise if correlated is None else noise + correlated)
-            space.add_curvature(noise, arm, turn_variance, gained, length)
-        if correlated is not None:
-            covariance = self._with_correlated(own, space.projected(h, correlated))
+            space.add_curvature(noise, arm, turn_variance, space.turn_variance(noise), length)
         if noise is not None:
-            covariance = covariance + space.projected(h, noise)
+            covariance = own + space.projected(h, noise)
         share = self._share(observation, own, covariance)
         about_landmark = lineariser.layout(observation).about_landmark
-        return Linearised(
-            residual, h if back is None else h.dot(back), covariance, share, about_landmark
-        )
+        correlated = None if correlated is None else space.projected(h, correlated)
+        h = h if back is None else h.dot(back)
+        return Linearised(residual, h, covariance, share, about_landmark, correlated)
 
     def _moves_by_itself(self, observation: Observation) -> bool:
         return (
@@ -133,7 +135,7 @@ class Fuser:
         h = observation.h
         start = self.lineariser.impose(observation, reference)
         own = h.T.dot(observation.covariance).dot(h)
-        _, point, covariance = self.predict(Belief(observation.stamp, start, own), stamp)
+        point, covariance, correlated = self._moved(Belief(observation.stamp, start, own), stamp)
         moved = replace(
             observation,
             mean=point.values,
@@ -146,7 +148,8 @@ class Fuser:
             transition = self.motion.move(start, observation.stamp, stamp).jacobian
             assert transition is not None
             own = transition @ own @ transition.T
-        return Linearised(residual, jacobian, covariance, self._share(observation, own, covariance))
+        share = self._share(observation, own, covariance)
+        return Linearised(residual, jacobian, covariance, share, correlated=correlated)
 
     def _declared_share(self, observation: Observation) -> float:
         source = self.config.sources.get(observation.source)
@@ -170,10 +173,8 @@ class Fuser:
         rows = self.lineariser.layout(lead).turn_rows.values()
         turn_variance = sum(lead.covariance.item(row, row) for row in rows)
         if self.motion.linearised_columns and lead.stamp != stamp:
-            point, _, noise, correlated, _ = self.motion.move(point, lead.stamp, stamp)
-            turn_variance += self.space.turn_variance(
-                noise if correlated is None else noise + correlated
-            )
+            point, _, noise, *_ = self._step(point, lead.stamp, stamp)
+            turn_variance += self.space.turn_variance(noise)
         return point, turn_variance
 
     def propagate_all(
@@ -198,7 +199,8 @@ class Fuser:
         for _ in range(_MOST_PASSES):
             linear = self.propagate_all(observations, stamp, reference)
             result = self._intersect_latest(observations, linear)
-            belief = Belief(stamp, space.shifted(reference[0], result.mean), result.covariance)
+            covariance = _for_any_correlation(result.covariance, _correlated_part(result, linear))
+            belief = Belief(stamp, space.shifted(reference[0], result.mean), covariance)
             if all(abs(result.mean[column]) < _LINEAR_RANGE for column in curved):
                 break
             reference = belief.point, space.turn_variance(belief.covariance)
@@ -260,5 +262,20 @@ class Fuser:
         identity = self.space.identity
         return [
             Estimate(residual, covariance, None if h is identity else h, independent=share)
-            for residual, h, covariance, share, _ in linear
+            for residual, h, covariance, share, *_ in linear
         ]
+
+
+def _correlated_part(result: FusionResult, linear: list[Linearised]) -> Array | None:
+    """What the estimates' correlated noise has added to their fused covariance."""
+    parts = [
+        result.gains[index].dot(each.correlated).dot(result.gains[index].T) / weight
+        for index, (each, weight) in enumerate(zip(linear, result.weights.tolist(), strict=True))
+        if weight and each.correlated is not None
+    ]
+    return sum(parts[1:], parts[0]) if parts else None
+
+
+def _for_any_correlation(total: Array, part: Array | None) -> Array:
+    """`total` is a plain sum, of which `part` may be correlated with the rest."""
+    return total if part is None else bound_of_sum(total - part, part)

@@ -1,5 +1,7 @@
 """One step of recursive mode: from the state before an event to the state after it."""
 
+from bisect import bisect_left
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -188,11 +190,11 @@ class Recursion:
     def _align(self, state: RecursionState, observation: Observation) -> RecursionState:
         """For a motion model that finds its own start in a window of observations."""
         motion, stamp = self._fuser.motion, observation.stamp
-        window = [each for each in state.earlier if stamp - each.stamp <= motion.start_window]
-        last = [
-            each for each in window[-MOST_STREAMS:] if stream_of(each) == stream_of(observation)
-        ]
-        is_due = not last or stamp - last[-1].stamp >= _WINDOW_SPACING
+        oldest = bisect_left(state.earlier, stamp - motion.start_window, key=attrgetter('stamp'))
+        window = list(state.earlier[oldest:])
+        stream = stream_of(observation)
+        last = next((each for each in reversed(window) if stream_of(each) == stream), None)
+        is_due = last is None or stamp - last.stamp >= _WINDOW_SPACING
         window.append(observation)
         state = state._replace(earlier=tuple(window if is_due else window[:-1]))
         if state.filtered is None:

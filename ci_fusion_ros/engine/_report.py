@@ -45,7 +45,11 @@ def report(fuser: Fuser, faults: FaultMonitor, solution: Solution, stamp: int) -
             status = 'waiting' if source.enabled else 'disabled'
             states[name, ''] = SourceState(name, '', status, 0.0, -1.0, 0.0)
     covariance = None if belief is None else _definite(_on_circle(fuser, belief.covariance))
-    cost = solution.cost if solution.cost is not None or covariance is None else fuser.cost_of(covariance)
+    cost = (
+        solution.cost
+        if solution.cost is not None or covariance is None
+        else fuser.cost_of(covariance)
+    )
     return Output(
         stamp=stamp,
         mean=None if belief is None else belief.point.values.copy(),

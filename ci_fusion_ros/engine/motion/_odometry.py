@@ -42,7 +42,7 @@ class Odometry(MotionModel):
         bias = settings.gyro_bias_variance
         if bias is None:
             bias = _GYRO_BIAS_VARIANCE if settings.input == 'twist' else 0.0
-        self._sees_bias_at_rest = bool(bias and settings.imu_topic)
+        self._has_gyro = bool(settings.imu_topic)
         if bias or settings.scale_variance:
             biases = [
                 Parameter(f'gyro_bias_{axis}', 0.0, bias)
@@ -56,49 +56,51 @@ class Odometry(MotionModel):
     def add(self, stamp: int, sample: object) -> int:
         if isinstance(sample, TwistSample):
             name = 'motion.imu' if sample.from_imu else 'motion'
-            segments, fault = self._twists[sample.from_imu].add(stamp, sample)
+            changed, fault = self._twists[sample.from_imu].add(stamp, sample)
         else:
             assert isinstance(sample, PoseSample)
-            name, (segments, fault) = 'motion', self._poses.add(stamp, sample)
-        for segment in segments:
-            self._track.put(segment)
+            name, (changed, fault) = 'motion', self._poses.add(stamp, sample)
         if fault:
             self.warnings.append((name, fault))
-        return segments[0].stamp
+        return changed
+
+    def _current_track(self) -> Track:
+        """Samples are integrated only when a result needs them, and so in batches."""
+        for each in (self._poses, *self._twists):
+            if segments := each.take_segments():
+                self._track.replace_tail(segments)
+        return self._track
 
     def forget(self, horizon: int, keep: set[int]) -> None:
-        self._track.forget(horizon, keep)
+        self._current_track().forget(horizon, keep)
         for each in (self._poses, *self._twists):
             each.forget(horizon)
 
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
-        if not (held := self._track.held_at(stamp)):
-            return None
-        spatial = self._space.spatial
-        covariance = np.zeros((6, 6) if spatial else 6)
-        for segment in held:
-            covariance += segment.covariances[0] if segment.covariances else 0.0
-        if not spatial:
-            covariance = covariance[np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])]
-        return np.sum([segment.twist for segment in held], axis=0), covariance
+        wheels, gyro = (each.sample_at(stamp) for each in self._twists)
+        if wheels is None:
+            held = self._current_track().held_at(stamp)
+            return (np.array(held[0].twist), np.zeros((len(self._columns),) * 2)) if held else None
+        if not self._has_gyro:
+            return np.array(wheels[0]), wheels[1].copy()
+        return gyro and (np.add(wheels[0], gyro[0]), wheels[1] + gyro[1])
 
     def calibration_measurement(self, start: int, end: int) -> CalibrationMeasurement | None:
         """A gyro on a robot that stands still measures its own bias."""
-        if not self._sees_bias_at_rest or not (held := self._track.held_at(start)):
+        if not self.calibration or not (gyro := self._twists[1].sample_at(start)):
             return None
-        before, after = (node.totals for node in self._track.between(start, end))
+        before, after = (node.totals for node in self._current_track().between(start, end))
         if after.driven > before.driven or not (seconds := after.parked - before.parked):
             return None
         count = len(self.calibration) - 1
         turn = np.subtract(after.parked_turn[:count], before.parked_turn[:count])
-        packed = held[-1].covariances[0]
-        variance = max(packed.diagonal()[3:].max() if count > 1 else packed[5], _FINEST_GYRO)
+        variance = max(gyro[1].diagonal().max(), _FINEST_GYRO)
         samples = max(self._twists[1].count_between(start, end), 1)
         entries = list(range(1, count + 1))
         return CalibrationMeasurement(entries, turn / seconds, variance / samples, variance)
 
     def move(self, point: Point, start: int, end: int) -> Step:
-        before, after = self._track.between(start, end)
+        before, after = self._current_track().between(start, end)
         values, calibration = point.values.copy(), point.calibration
         is_calibrated = calibration is not None
         jacobian = (self._calibrated_identity if is_calibrated else self._space.identity).copy()

@@ -35,8 +35,9 @@ class Magnitudes(NamedTuple):
 
 
 def magnitudes(values: Sequence[float]) -> Magnitudes:
-    half = 2 if len(values) == 3 else 3
-    return Magnitudes(math.hypot(*values[:half]), math.hypot(*values[half:]))
+    if len(values) == 3:
+        return Magnitudes(math.hypot(values[0], values[1]), abs(values[2]))
+    return Magnitudes(math.hypot(*values[:3]), math.hypot(*values[3:]))
 
 
 def difference(first: Sequence[float], second: Sequence[float], factor: float = 1.0) -> Magnitudes:
@@ -55,7 +56,7 @@ class Limits:
         return Magnitudes(_STEP[0] + linear * seconds, _STEP[1] + angular * seconds)
 
     def allows_twist(self, twist: Sequence[float]) -> bool:
-        return magnitudes(twist).within(*self._fastest)
+        return math.hypot(*twist) <= min(self._fastest) or magnitudes(twist).within(*self._fastest)
 
     def allows_change(self, change: Magnitudes, seconds: float, noise: Magnitudes) -> bool:
         linear, angular = self.reachable(seconds)
@@ -76,6 +77,11 @@ class Limits:
 def jitter(twist: Sequence[float]) -> Magnitudes:
     """How far an increment may be off because its stamp is."""
     return Magnitudes(*((rate + _CREEP) * _STAMP_JITTER for rate in magnitudes(twist)))
+
+
+def is_gentle(step: Magnitudes) -> bool:
+    """A step from one sample to the next that needs no further check."""
+    return step[0] <= _SMALLEST_SPIKE[0] and step[1] <= _SMALLEST_SPIKE[1]
 
 
 def is_spike(up: Magnitudes, down: Magnitudes, across: Magnitudes, noise: Magnitudes) -> bool:

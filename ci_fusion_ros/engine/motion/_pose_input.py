@@ -53,9 +53,10 @@ class PoseInput:
         self._axes, self._kind = axes, path_type(axes)
         self._poses: list[_Pose] = []
         self._increments: list[_Increment] = []
+        self._changed: int | None = None
 
-    def add(self, stamp: int, sample: PoseSample) -> tuple[list[Segment], Refusal | None]:
-        """The segments that are new or have changed, oldest first, and the pose's fault."""
+    def add(self, stamp: int, sample: PoseSample) -> tuple[int, Refusal | None]:
+        """From when the motion has changed, and the pose's fault."""
         poses, increments = self._poses, self._increments
         index = bisect_left(poses, stamp, key=_stamp_of)
         if index < len(poses) and poses[index].stamp == stamp:
@@ -68,12 +69,20 @@ class PoseInput:
         del increments[first:]
         for each in range(first, len(poses)):
             increments.append(self._check(each))
-        segments = [self._segment(each) for each in range(max(first - 1, 0), len(poses))]
+        changed = poses[max(first - 1, 0)].stamp
+        self._changed = changed if self._changed is None else min(changed, self._changed)
         if not increments[index].unknown_for:
-            return segments, None
+            return changed, None
         distance, angle = magnitudes(poses[index].move)
         detail = f'the pose has leapt by {distance:.3g} m and {angle:.3g} rad'
-        return segments, Refusal('leap', f'{detail}, so that motion counts as unknown')
+        return changed, Refusal('leap', f'{detail}, so that motion counts as unknown')
+
+    def take_segments(self) -> list[Segment]:
+        """Those that are new or have changed since last asked, up to the latest."""
+        if self._changed is None:
+            return []
+        first, self._changed = bisect_left(self._poses, self._changed, key=_stamp_of), None
+        return [self._segment(index) for index in range(first, len(self._poses))]
 
     def forget(self, horizon: int) -> None:
         margin = round(2 * _TWIST_WINDOW * SECOND)
@@ -181,7 +190,9 @@ class PoseInput:
         )
         expiry = stamp + self._timeout if is_last else pose.stamp
         still = not (any(twist) or increment.unknown_for or seconds > settings.timeout)
-        return Segment(stamp, 0, expiry, twist, doubts, None, density, None, still)
+        return Segment(
+            stamp, 0, expiry, twist, [(1.0, each) for each in doubts], None, density, None, still
+        )
 
     def _diagonal(self, linear: float, angular: float) -> Any:
         variances = [linear] * 2 + [angular] if self._axes == 3 else [linear] * 3 + [angular] * 3

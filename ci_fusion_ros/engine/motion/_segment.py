@@ -15,8 +15,8 @@ class Segment(NamedTuple):
     channel: int
     expiry: int
     twist: Sequence[float]
-    #: Of errors that are constant during the segment, and independent of other segments'.
-    covariances: Sequence[Any] = ()
+    #: With a weight each, of errors that are constant in the segment and independent of the rest.
+    covariances: Sequence[tuple[float, Any]] = ()
     #: The twist's change a second; None holds it.
     slope: Sequence[float] | None = None
     #: Covariance gained a second.

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from ...config import MotionConfig
@@ -11,6 +12,8 @@ from ._segment import Segment
 
 #: The noise sums are differenced, so they are kept below this (m, m^2) to leave enough digits.
 _REBASE_ABOVE = 300.0
+
+_key_of = itemgetter(0, 1)
 
 
 class Totals(NamedTuple):
@@ -51,19 +54,18 @@ class Track:
         self._kept: dict[int, tuple[Node | None, Node | None]] = {}
         self._settled = 0  # Leading nodes whose predecessors are forgotten.
 
-    def put(self, segment: Segment) -> None:
-        """Add a segment, or replace the one with its stamp and channel."""
-        key, keys = (segment.stamp, segment.channel), self._keys
-        index = bisect_left(keys, key)
-        if self._settled and key <= keys[0]:  # The first node holds it, or it is over.
-            held = list(self._nodes[0].held)
-            if held[segment.channel].stamp <= segment.stamp:
-                held[segment.channel] = segment
-                self._nodes[0] = self._nodes[0]._replace(held=tuple(held))
-        else:
-            end = index + (index < len(keys) and keys[index] == key)
-            keys[index:end], self._segments[index:end] = [key], [segment]
-        del self._nodes[max(index, self._settled) :]
+    def replace_tail(self, segments: list[Segment]) -> None:
+        """Put segments of one channel in place of all of its own from the first of them on."""
+        channel, keys = segments[0].channel, self._keys
+        index = max(bisect_left(keys, _key_of(segments[0])), self._settled)
+        while self._settled and segments and _key_of(segments[0]) <= keys[0]:
+            held = list(self._nodes[0].held)  # The first node holds what began before it.
+            held[channel], *segments = segments
+            self._nodes[0] = self._nodes[0]._replace(held=tuple(held))
+        others = [each for each in self._segments[index:] if each.channel != channel]
+        self._segments[index:] = tail = sorted(others + segments, key=_key_of)
+        keys[index:] = map(_key_of, tail)
+        del self._nodes[index:]
 
     def between(self, start: int, end: int) -> tuple[Node, Node]:
         """The track at both times, so that its sums differ by what is gained between them."""
@@ -195,8 +197,8 @@ class Track:
             else:
                 parts = zip(move, segment.twist, segment.slope, strict=True)
                 move = [a + seconds * b + square * c / 2 for a, b, c in parts]
-            for covariance in segment.covariances:
-                white.append((square, covariance))
+            for weight, covariance in segment.covariances:
+                white.append((weight * square, covariance))
             if segment.density is not None:
                 white.append((seconds, segment.density))
             if segment.persistent is not None:
