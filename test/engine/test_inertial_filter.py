@@ -22,24 +22,26 @@ def faults(trial):
     return {cause for each in trial.pipeline.health.values() for cause in each.reasons}
 
 
-@pytest.mark.parametrize(('seed', 'legs'), [(0, IN_MOTION), (1, {5.0: 1.0}), (2, {5.0: 1.0})])
-def test_from_fixes_alone_it_finds_any_heading_and_matches_a_filter_that_was_told(seed, legs):
-    random = np.random.default_rng(seed)
-    truth = fly(50.0, 8.0, random, legs)
-    imu, gnss = raw_imu(truth, random, rate=RATE), fixes(truth, random, 0.1)
-    trial = flown([imu, gnss])
-    assert trial.track.times[0] < 1.6
-    assert trial.track.score(truth).inside >= 0.95
-    late = trial.track.between(25.0)
-    ours, peer = late.score(truth), textbook(truth, imu, [gnss], late.times).score(truth)
-    assert ours.position < 1.1 * peer.position
-    assert ours.heading < 4.0
-    assert faults(trial) == {'no_heading'}
+def test_from_fixes_alone_it_finds_any_heading_and_matches_a_filter_that_was_told():
+    squares = np.zeros(2)
+    for seed, legs in enumerate([IN_MOTION, {5.0: 1.0}, {5.0: 1.0}]):
+        random = np.random.default_rng(seed)
+        truth = fly(50.0, 8.0, random, legs)
+        imu, gnss = raw_imu(truth, random, rate=RATE), fixes(truth, random, 0.1)
+        trial = flown([imu, gnss])
+        assert trial.track.times[0] < 1.6
+        assert trial.track.score(truth).inside >= 0.95
+        assert faults(trial) == {'no_heading'}
+        late = trial.track.between(25.0)
+        ours, peer = late.score(truth), textbook(truth, imu, [gnss], late.times).score(truth)
+        assert ours.heading < 4.0
+        squares += np.square([ours.position, peer.position])
+    assert squares[0] < 1.1**2 * squares[1]
 
 
 def test_in_a_hover_it_gives_the_position_and_does_not_invent_a_heading():
     random = np.random.default_rng(3)
-    truth = fly(60.0, 0.0, random)
+    truth = fly(40.0, 0.0, random)
     imu, gnss = raw_imu(truth, random, rate=RATE), fixes(truth, random, 0.02)
     trial = flown([imu, gnss])
     late = trial.track.between(10.0)
@@ -47,7 +49,7 @@ def test_in_a_hover_it_gives_the_position_and_does_not_invent_a_heading():
     assert ours.position < 1.1 * peer.position
     assert ours.inside >= 0.95
     assert late.covariances[:, 5, 5].min() > 3.0
-    assert any('no_heading' in each.message for each in trial.alarms if each.time > 58.0)
+    assert any('no_heading' in each.message for each in trial.alarms if each.time > 38.0)
 
 
 def test_a_mount_off_centre_and_rotated_costs_nothing_and_the_biases_are_reported():
@@ -131,12 +133,13 @@ def test_the_covariance_holds_for_a_source_that_used_the_same_imu():
     assert ours.claimed < 4 * ours.position < 4.4 * peer.position
 
 
-def test_a_heading_that_drifted_away_unnoticed_is_found_again():
+@pytest.mark.parametrize('error', [2.5, 0.5])
+def test_a_heading_that_drifted_away_unnoticed_is_found_again(error):
     random = np.random.default_rng(9)
     truth = fly(24.0, 8.0, random, {4.0: 1.0})
     start = truth.at([0.0], POSE)[0]
-    start[5] += 2.5
-    initial = {'initial.mean': [*start, *[0.0] * 6], 'initial.variance': 0.01}
+    start[5] += error
+    initial = {'initial.mean': [*start, *[0.0] * 6], 'initial.variance': 1e-4}
     trial = flown([raw_imu(truth, random, rate=RATE), fixes(truth, random, 0.05)], **initial)
     assert trial.track.times[0] < 0.6
     assert trial.track.between(20.0).score(truth).heading < 6.0

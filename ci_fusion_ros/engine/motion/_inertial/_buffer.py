@@ -77,6 +77,8 @@ class ImuBuffer:
         self._timeout = round(settings.timeout * SECOND)
         self.stamps: list[int] = []
         self._readings: list[ImuReading] = []
+        #: The IMU's place in base_frame.
+        self.offset = np.zeros(3)
         #: While this is off, there might as well be no samples.
         self.usable = True
 

@@ -10,8 +10,9 @@ from ..._observation import Observation
 from ..._refusal import Refusal
 from ..._space import Belief, Point, StateSpace
 from .._model import MotionModel, Parameter, Start, Step
-from ._alignment import WINDOW, Aligner
+from ._alignment import Aligner
 from ._buffer import ImuBuffer, ImuSample
+from ._heading_search import WINDOW
 from ._monitor import ImuMonitor
 from ._preintegration import GYRO, A, P, V
 from ._prior import Prior
@@ -63,7 +64,7 @@ class Inertial(MotionModel):
     def add(self, stamp: int, sample: object) -> int:
         assert isinstance(sample, ImuSample)
         buffer, strapdown = self._buffer, self._strapdown
-        changed, strapdown.offset = buffer.add(stamp, sample.reading), sample.offset
+        changed, buffer.offset = buffer.add(stamp, sample.reading), sample.offset
         if stamp >= self._monitor.due:
             faults = self._monitor.faults(stamp)
             self.warnings += [('motion', fault) for fault in faults]
@@ -144,14 +145,8 @@ class Inertial(MotionModel):
         self._note(observations)
         point, variances = belief.point, self._gather @ belief.covariance.diagonal()
         self._lacks_heading = bool(point.unaligned)
-        prior = self._aligner.improve(
-            self._navigation(point),
-            variances,
-            point.unaligned,
-            observations,
-            self._strapdown.offset,
-        )
-        return self._start(prior)
+        guess = self._navigation(point)
+        return self._start(self._aligner.improve(guess, variances, point.unaligned, observations))
 
     def _note(self, observations: list[Observation]) -> None:
         self._monitor.observations = observations

@@ -55,8 +55,6 @@ class Strapdown:
             [settings.gyroscope_random_walk, settings.accelerometer_random_walk], 3
         )
         self._sums: dict[tuple[int, bytes, bool], tuple[int, Increment | None]] = {}
-        #: The IMU's place in base_frame.
-        self.offset = np.zeros(3)
 
     def readings_changed(self, stamp: int) -> None:
         self._sums = {key: kept for key, kept in self._sums.items() if kept[0] <= stamp}
@@ -87,7 +85,7 @@ class Strapdown:
         coast = len(unaligned) == 3
         step = self._increment(min(start, end), max(start, end), old.biases, coast)
         drop, speed = (old.gravity * factor for factor in step.fall)
-        position = old.position + old.attitude @ self.offset
+        position = old.position + old.attitude @ self._buffer.offset
         velocity = old.attitude @ (old.velocity + self._swing(old, start, coast))
         to_imu = self._to_imu(old.attitude, velocity)
         if end > start:
@@ -114,7 +112,7 @@ class Strapdown:
             back = back @ np.linalg.inv(transition)
             jacobian = back @ to_imu
         new = old._replace(
-            position=position - attitude @ self.offset,
+            position=position - attitude @ self._buffer.offset,
             attitude=attitude,
             velocity=attitude.T @ velocity - self._swing(old, end, coast),
         )
@@ -124,22 +122,29 @@ class Strapdown:
 
     def _swing(self, navigation: Navigation, stamp: int, coast: bool) -> Array | float:
         """The IMU's velocity against the origin of base_frame."""
-        if coast or not self.offset.any() or (rate := self._buffer.rate_at(stamp)[0]) is None:
+        if (
+            coast
+            or not self._buffer.offset.any()
+            or (rate := self._buffer.rate_at(stamp)[0]) is None
+        ):
             return 0.0
-        return so3.skew(rate - navigation.biases[:3]) @ self.offset
+        return so3.skew(rate - navigation.biases[:3]) @ self._buffer.offset
 
     def _to_imu(self, attitude: Array, velocity: Array) -> Array:
         jacobian = np.eye(18)
-        jacobian[P, A], jacobian[V, A] = -so3.skew(attitude @ self.offset), -so3.skew(velocity)
-        jacobian[V, V], jacobian[V, GYRO] = attitude, attitude @ so3.skew(self.offset)
+        jacobian[P, A], jacobian[V, A] = (
+            -so3.skew(attitude @ self._buffer.offset),
+            -so3.skew(velocity),
+        )
+        jacobian[V, V], jacobian[V, GYRO] = attitude, attitude @ so3.skew(self._buffer.offset)
         return jacobian
 
     def _to_base(self, attitude: Array, velocity: Array) -> Array:
         """The inverse of `_to_imu`."""
         jacobian = np.eye(18)
-        jacobian[P, A] = so3.skew(attitude @ self.offset)
+        jacobian[P, A] = so3.skew(attitude @ self._buffer.offset)
         jacobian[V, A], jacobian[V, V] = attitude.T @ so3.skew(velocity), attitude.T
-        jacobian[V, GYRO] = -so3.skew(self.offset)
+        jacobian[V, GYRO] = -so3.skew(self._buffer.offset)
         return jacobian
 
     def _misdirect(self, noise: Array, gained: Array, seconds: float) -> Array | None:
