@@ -1,74 +1,72 @@
-"""Seeded synthetic drives and flights, with latency and dropouts, scored against their truth."""
-
-from collections import defaultdict
+"""Every shipped configuration on the independent simulator: stops, reversing and an outage."""
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
-from scipy.stats import chi2
 
-from ci_fusion_ros.adapters import Pipeline
-from ci_fusion_ros.simulation import SimulatedRobot
-from support.messages import EPOCH, blank, ns, stamp_of
-from support.simulation import config_for, names_by_topic
+from support.world import errors, scenes
+from support.world.rovers import ROVERS
+from support.world.scores import Track
+from support.world.streams import UNMEASURED, deliveries
+from support.world.textbook import extended_kalman_filter
+from support.world.trial import CONFIG, Trial, footprint, shipped
 
-RUNS, SECONDS = 20, 8
-
-
-def pose_of(message):
-    place, turn = message.pose.pose.position, message.pose.pose.orientation
-    return np.array([place.x, place.y, place.z]), Rotation.from_quat(
-        [turn.x, turn.y, turn.z, turn.w]
-    )
+#: Seconds that a filter has to find its heading before it is scored.
+SETTLED = 20.0
 
 
-def simulate(mode, spatial, seed, correlation, assume_independent=False):
-    """NEES for each output, and the squared position errors of the result and of each source."""
-    config = config_for(mode, spatial, rate=5.0)
-    names, pipeline = (
-        names_by_topic(config),
-        Pipeline(config, assume_independent=assume_independent),
-    )
-    robot = SimulatedRobot(seed, spatial=spatial, correlation=correlation, dropouts=0.1)
-    truth, outputs, squares = {}, [], defaultdict(list)
-    for time, topic, message in robot.deliveries(EPOCH, blank):
-        if time > ns(SECONDS):
-            break
-        outputs += pipeline.advance(time)
-        if topic not in names:
-            truth[time] = pose_of(message)
-            continue
-        pipeline.receive(names[topic], message)
-        if names[topic] in ('lidar', 'visual', 'beacon'):
-            squares[names[topic]].append(
-                np.sum((pose_of(message)[0] - truth[stamp_of(message)][0]) ** 2)
-            )
-    nees = []
-    for output in outputs[2:]:
-        place, turn = truth[output.stamp]
-        mean = output.mean if spatial else np.array([*output.mean[:2], 0, 0, 0, output.mean[2]])
-        error = np.append(
-            place - mean[:3], (turn * Rotation.from_euler('xyz', mean[3:]).inv()).as_rotvec()
+def best_deviation(sources):
+    """What the best source claims for its position, in m."""
+    claims = [
+        np.asarray(
+            each.variances['pose'][:3] if 'pose' in each.variances else each.variances['mean'][:2]
         )
-        squares['fused'].append(error[:3] @ error[:3])
-        error = error if spatial else error[[0, 1, 5]]
-        nees.append(error @ np.linalg.solve(output.covariance, error))
-    return np.array(nees), squares
+        for each in sources
+    ]
+    return min(np.sqrt(each[each < UNMEASURED].sum()) for each in claims if each[0] < UNMEASURED)
 
 
-@pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
-@pytest.mark.parametrize('spatial', [False, True], ids=['2D', '3D'])
-def test_ci_is_consistent_and_no_worse_than_the_best_source(mode, spatial):
-    runs = [simulate(mode, spatial, seed, seed / (RUNS - 1)) for seed in range(RUNS)]
-    size, nees = 6 if spatial else 3, np.concatenate([run[0] for run in runs])
-    rmse = {name: np.sqrt(np.mean([np.mean(run[1][name]) for run in runs])) for name in runs[0][1]}
-    coverage = np.mean(nees <= chi2.ppf(0.95, size))
-    print(f'NEES/dof {nees.mean() / size:.2f}, coverage {coverage:.3f}, RMSE {rmse}')
-    assert 0.2 < nees.mean() / size <= 1
-    assert coverage >= 0.95
-    assert rmse['fused'] == min(rmse.values())
+def test_every_shipped_file_has_a_scene():
+    assert {file.stem for file in CONFIG.glob('*.yaml')} == set(scenes.SCENES)
+
+
+@pytest.mark.parametrize('kind', errors.KINDS)
+@pytest.mark.parametrize('name', scenes.SCENES)
+def test_the_covariance_covers_the_error_and_is_not_vast(name, kind):
+    scene = scenes.simulate(name, kind, seed=0)
+    track = Trial(shipped(name, rate=1.0)).run(scene.streams).track
+    assert track.times[0] < SETTLED and np.diff(track.times).max() < 1.01
+    whole = track.between(SETTLED).score(scene.truth)
+    assert whole.inside >= 0.95 and whole.largest_heading_sigma < 180
+    aided, best = (
+        track.between(SETTLED, scenes.OUTAGE[0]).score(scene.truth),
+        best_deviation(scene.sources),
+    )
+    assert aided.position < 1.5 * best and aided.claimed < 3 * best
 
 
 def test_assuming_independence_fails_the_same_test():
-    nees = np.concatenate([simulate('recursive', False, seed, 0.9, True)[0] for seed in range(3)])
-    assert nees.mean() / 3 > 3
+    scene = scenes.simulate('demo', 'shared', seed=0, seconds=60)
+    trial = Trial(shipped('demo', rate=1.0, mode='recursive'), assume_independent=True)
+    assert trial.run(scene.streams).track.between(SETTLED).score(scene.truth).inside < 0.8
+
+
+@pytest.mark.parametrize(('rover', 'ratio'), [('parked', 1.1), ('white', 1.1), ('outage', 0.3)])
+def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, ratio):
+    truth, streams = ROVERS[rover].simulate(seed=0, seconds=220)
+    track = Trial(shipped('gnss_imu_wheels', rate=2.0)).run(streams).track.between(60)
+    noise, heading = np.array([0.01, 0.01, 0.0005]), truth.columns['yaw'][0]
+    results = extended_kalman_filter(*streams, noise, heading, track.times)
+    ours, theirs = track.score(truth), Track(track.names, track.times, *results).score(truth)
+    assert ours.position <= ratio * theirs.position and ours.heading <= 1.25 * theirs.heading
+    assert ours.inside >= 0.95 and ours.largest_heading_sigma < 180
+
+
+@pytest.mark.parametrize('name', ['gnss_imu_wheels', 'fleet'])
+def test_memory_does_not_grow_with_time(name):
+    scene = scenes.simulate(name, 'white', seed=0, seconds=240, stops=False, outages=False)
+    trial, messages, sizes = Trial(shipped(name, rate=1.0)), list(deliveries(scene.streams)), []
+    for quarter in np.array_split(np.arange(len(messages)), 4):
+        for index in quarter:
+            trial.deliver(*messages[index])
+        sizes.append(footprint(trial.pipeline))
+    assert sizes[-1] < 1.1 * sizes[0]
