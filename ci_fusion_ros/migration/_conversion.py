@@ -5,22 +5,26 @@ from typing import NamedTuple
 
 from ..config import ConfigError, Section, names, printable, render, unique_name
 from ..config import readers as read
-from ._inputs import PLANAR, Part, read_parts
-from ._navsat import is_navsat, with_fixes, write_datum
+from ._inertial import find_inertial, without_gyro, write_inertial
+from ._inputs import PLANAR, Filter, Part, read_parts
+from ._navsat import facing_east, is_navsat, with_fixes, write_navsat
 from ._noise import write_initial, write_process_noise
 from ._parameters import Parameters, is_filter, read_nodes
-from ._settings import REASONS, write_frames, write_publishing
+from ._poses import with_child_frames, with_odom_poses
+from ._recording import Recording
+from ._settings import REASONS, read_frames, write_publishing
 from ._sources import find_drive, note_driving, write_motion, write_source
 
 
 class Conversion(NamedTuple):
     #: The text of each new file, by its name.
     files: dict[str, str]
-    #: What became of each key.
+    #: What became of each key, and then where the meaning differs.
     report: list[str]
 
 
-def convert_file(path: Path) -> Conversion:
+def convert_file(path: Path, bag: Path | None = None) -> Conversion:
+    """`bag` is a recording of the robot, which shows the frames of its messages."""
     nodes = read_nodes(path)
     filters = [node for node in nodes if is_filter(node.entries)]
     if not filters:
@@ -30,10 +34,11 @@ def convert_file(path: Path) -> Conversion:
         )
     others = [node for node in nodes if node not in filters]
     navsat = next(filter(is_navsat, others), None)
-    drafts = [_convert(node, navsat) for node in filters]
+    drafts = _convert_all(filters, navsat, Recording(bag))
     for node in others:
         unused = 'no filter reads odometry/gps, so keep running this node'
-        node.drop_rest(unused if node is navsat else 'this node is not a filter')
+        for key in node.entries:
+            node.reasons.setdefault(key, unused if node is navsat else 'this node is not a filter')
     rest = [line for node in others for line in _account(node)]
 
     result = Conversion({}, [])
@@ -45,12 +50,14 @@ def convert_file(path: Path) -> Conversion:
             f'Converted from {path.name} by ci-fusion import-ekf. The results are on '
             'fused/odometry, where robot_localization has odometry/filtered.',
             '',
+            *_differences(node),
             *account,
             *rest,
         ]
         result.files[name] = render(heading, out).text
         result.report.extend(account)
     result.report.extend(rest)
+    result.report.extend(line for node in filters for line in ['', *_differences(node)][:-1])
     return result
 
 
@@ -59,11 +66,41 @@ def _account(node: Parameters) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def _convert(parameters: Parameters, navsat: Parameters | None) -> Section:
-    planar = parameters.get('two_d_mode', read.flag, False)
+def _differences(node: Parameters) -> list[str]:
+    lines = [f'Check these; the meaning differs in {node.node}:']
+    lines += [f'- {line}.' for line in node.differences]
+    return [*map(printable, lines), ''] if node.differences else []
+
+
+def _convert_all(
+    filters: list[Parameters], navsat: Parameters | None, recording: Recording
+) -> list[Section]:
+    nodes = [
+        Filter(each, each.get('two_d_mode', read.flag, False), read_frames(each), recording)
+        for each in filters
+    ]
+    nodes = [node._replace(inertial=find_inertial(node)) for node in nodes]
+    inputs = [_usable_parts(node, navsat) for node in nodes]
+    local_topics = {
+        part.topic
+        for node, parts in zip(nodes, inputs, strict=True)
+        for part in parts
+        if node.frames.world == node.frames.odom and not (part.is_rate or part.manner)
+    }
+    return [
+        _convert(node, with_odom_poses(node, parts, local_topics), navsat)
+        for node, parts in zip(nodes, inputs, strict=True)
+    ]
+
+
+def _convert(node: Filter, parts: list[Part], navsat: Parameters | None) -> Section:
+    parameters, planar = node.parameters, node.planar
     parameters.converted('two_d_mode', 'state')
-    parts = _usable_parts(parameters, planar, navsat)
-    drive = find_drive(parts)
+    if not any(part.type == names.FIX_TYPE for part in parts):
+        navsat = None
+    parts = with_child_frames(node, facing_east(node, parts, navsat) if navsat else parts)
+    parts = without_gyro(node, parts)
+    drive = None if node.inertial else find_drive(parts)
     state = tuple(
         name
         for name in (PLANAR if planar else names.STANDARD)
@@ -74,16 +111,20 @@ def _convert(parameters: Parameters, navsat: Parameters | None) -> Section:
     out = Section()
     out.set('state', ' '.join(state))
     out.set('mode', 'recursive')
-    write_frames(parameters, out)
-    if navsat and any(part.type == names.FIX_TYPE for part in sources):
-        write_datum(navsat, out)
+    for key, frame in zip(('world_frame', 'odom_frame', 'base_frame'), node.frames, strict=True):
+        out.set(key, frame)
+    if navsat:
+        write_navsat(navsat, out)
     write_publishing(parameters, out)
     out.set('gate', 0.0, 'off, as in robot_localization without a threshold; 5.0 stops outliers')
-    write_process_noise(parameters, state, out)
+    if not node.inertial:
+        write_process_noise(parameters, state, out)
     write_initial(parameters, state, {name for part in sources for name in part.observes}, out)
     if drive:
         out.set('publish_motion_twist', True, 'for controllers that read the twist')
         write_motion(parameters, drive, out.section('motion'))
+    elif node.inertial:
+        write_inertial(node, out.section('motion'))
     else:
         out.section('motion').set('model', 'constant_velocity')
     for part in parts:
@@ -96,8 +137,9 @@ def _convert(parameters: Parameters, navsat: Parameters | None) -> Section:
     return out
 
 
-def _usable_parts(parameters: Parameters, planar: bool, navsat: Parameters | None) -> list[Part]:
-    if not (parts := read_parts(parameters, planar)):
+def _usable_parts(node: Filter, navsat: Parameters | None) -> list[Part]:
+    parameters = node.parameters
+    if not (parts := read_parts(node)):
         raise ConfigError(
             f'{parameters.path}: no mask of {printable(parameters.node)} selects a pose or a '
             'twist; set some entries of odom0_config or its like to true'

@@ -4,14 +4,18 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..config import names
 from ..config import readers as read
+from . import _masks
 from ._parameters import Parameters
+from ._recording import Recording
+from ._settings import NO_ACCELERATIONS, FrameNames
 
+ACCELERATION = ('ax', 'ay', 'az')
 #: The order of the masks, the covariances and initial_state.
-COMPONENTS = (*names.STANDARD, 'ax', 'ay', 'az')
+COMPONENTS = names.STANDARD + ACCELERATION
 PLANAR = names.PLANAR_POSE + names.PLANAR_TWIST
 
 _TYPES = {
@@ -22,10 +26,21 @@ _TYPES = {
 }
 _UNUSED_SUFFIXES = {
     'nodelay': 'ROS 2 has no such transport option',
-    'pose_use_child_frame': "an Odometry's child frame is always taken into account",
-    'remove_gravitational_acceleration': 'accelerations are not fused',
-    'linear_acceleration_rejection_threshold': 'accelerations are not fused',
+    'pose_use_child_frame': 'no pose is taken from an Odometry message of this input',
+    'remove_gravitational_acceleration': NO_ACCELERATIONS,
+    'linear_acceleration_rejection_threshold': NO_ACCELERATIONS,
 }
+
+
+class Filter(NamedTuple):
+    """A filter node, with all that its inputs' meaning depends on."""
+
+    parameters: Parameters
+    planar: bool
+    frames: FrameNames
+    recording: Recording
+    #: The key of the IMU that drives the inertial model, if one does.
+    inertial: str = ''
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,8 @@ class Part:
     threshold_key: str
     #: 'relative', 'differential' or empty.
     manner: str = ''
+    #: Further keys of its source: name, value and comment.
+    extras: tuple[tuple[str, str | float, str], ...] = ()
 
     @property
     def observes(self) -> tuple[str, ...]:
@@ -49,29 +66,39 @@ class Part:
         return self.observes[0] in names.TWIST
 
 
-def read_parts(parameters: Parameters, planar: bool) -> list[Part]:
+def input_keys(parameters: Parameters, kind: str) -> Iterator[str]:
+    return takewhile(parameters.__contains__, (f'{kind}{index}' for index in count()))
+
+
+def read_mask(parameters: Parameters, key: str) -> tuple[str, ...]:
+    return parameters.get(f'{key}_config', _mask, ())
+
+
+def read_parts(node: Filter) -> list[Part]:
     parts: list[Part] = []
-    read_keys = set()
+    parameters, read_keys = node.parameters, set()
     for kind in _TYPES:
-        for key in takewhile(parameters.__contains__, (f'{kind}{index}' for index in count())):
-            parts += _parts_of(parameters, key, kind, planar)
+        for key in input_keys(parameters, kind):
+            parts += _parts_of(node, key, kind)
             read_keys.add(key)
     for key in parameters.entries:
         match = re.fullmatch(rf'(({"|".join(_TYPES)})\d+)(_(.*))?', key)
         if match and match[1] not in read_keys:
             parameters.dropped(key, 'inputs are read only up to the first number without a topic')
         elif match and match[4] in _UNUSED_SUFFIXES:
-            parameters.dropped(key, _UNUSED_SUFFIXES[match[4]])
+            parameters.reasons.setdefault(key, _UNUSED_SUFFIXES[match[4]])
     return parts
 
 
-def _parts_of(parameters: Parameters, key: str, kind: str, planar: bool) -> Iterator[Part]:
-    fields = _fields(parameters, key, _TYPES[kind], planar)
-    if not fields:
-        parameters.dropped(key, 'its mask selects nothing that can be fused')
-        parameters.drop_rest(f'{key} is not used', f'{key}_')
+def _parts_of(node: Filter, key: str, kind: str) -> Iterator[Part]:
+    parameters = node.parameters
+    whole = Part(key, parameters.get(key, read.topic, ''), _TYPES[kind], (), '')
+    if not (fields := _fields(node, whole)):
+        parameters.reasons[key] = 'its mask selects nothing that can be fused'
+        for other in parameters.entries:
+            if other.startswith(f'{key}_'):
+                parameters.reasons[other] = f'{key} is not used'
         return
-    whole = Part(key, parameters.get(key, read.topic, ''), _TYPES[kind], fields, '')
     for half, group in (('pose', names.POSE), ('twist', names.TWIST)):
         own = tuple(name for name in fields if name in group)
         manner = _manner(parameters, key, bool(own)) if half == 'pose' else ''
@@ -82,18 +109,57 @@ def _parts_of(parameters: Parameters, key: str, kind: str, planar: bool) -> Iter
             parameters.dropped(threshold, f'no {half} is taken from {key}')
 
 
-def _fields(parameters: Parameters, key: str, type_name: str, planar: bool) -> tuple[str, ...]:
-    mask_key = f'{key}_config'
-    fields = parameters.get(mask_key, _mask, ())
-    for usable, reason in (
-        (names.STANDARD, 'accelerations are not fused'),
-        (names.FIELDS_OF_TYPE[type_name], 'the message has no such field'),
-        (PLANAR if planar else names.STANDARD, 'two_d_mode ignores it'),
-    ):
+def _fields(node: Filter, whole: Part) -> tuple[str, ...]:
+    parameters, mask_key = node.parameters, f'{whole.key}_config'
+
+    def keep(fields: tuple[str, ...], usable: tuple[str, ...], reason: str) -> tuple[str, ...]:
         if lost := [name for name in fields if name not in usable]:
             parameters.dropped(mask_key, reason, ' '.join(lost))
-        fields = tuple(name for name in fields if name in usable)
-    return fields
+        return tuple(name for name in fields if name in usable)
+
+    fields = read_mask(parameters, whole.key)
+    if whole.key == node.inertial:
+        fields = tuple(name for name in fields if name not in ACCELERATION)
+    fields = keep(fields, names.STANDARD, NO_ACCELERATIONS)
+    fields = keep(fields, names.FIELDS_OF_TYPE[whole.type], 'the message has no such field')
+    fields = _in_our_axes(node, whole, fields)
+    return keep(fields, PLANAR if node.planar else names.STANDARD, 'two_d_mode ignores it')
+
+
+def _in_our_axes(node: Filter, whole: Part, mask: tuple[str, ...]) -> tuple[str, ...]:
+    key, recording, (world, _, base) = f'{whole.key}_config', node.recording, node.frames
+    mount = recording.rotation(base, recording.frame(whole.topic, child=True))
+    if whole.type == names.IMU_TYPE:
+        of_pose = None if mount is None else _masks.about_vertical(mount)
+    else:
+        of_pose = recording.rotation(world, recording.frame(whole.topic))
+    fields: list[str] = []
+    doubtful: list[str] = []
+    for group, rotation, is_mounted in (
+        (names.POSITION, of_pose, False),
+        (names.ORIENTATION, of_pose, whole.type == names.IMU_TYPE),
+        (names.VELOCITY, mount, True),
+        (names.TURN_RATE, mount, True),
+    ):
+        selected = [name for name in mask if name in group]
+        fields += selected if rotation is None else _masks.rotated(selected, group, rotation)
+        # A heading, or a whole tilt, is the same for every yaw of the mount.
+        is_whole = len(selected) == len(group) or selected in (['yaw'], ['roll', 'pitch'])
+        if rotation is None and is_mounted and not is_whole:
+            doubtful += selected
+    result = _masks.likely_planar(fields) if node.planar and mount is None else tuple(fields)
+    if result != mask:
+        how = 'by the recorded mount' if mount is not None or not doubtful else 'by a GUESS'
+        node.parameters.differs(
+            key, f"the sensor's {' '.join(mask)} became {' '.join(result)} of the robot, {how}"
+        )
+    if doubtful:
+        node.parameters.differs(
+            key,
+            f"{' '.join(doubtful)} is in the sensor's frame there, and `fields` are in {base}. If "
+            'the sensor is mounted rotated, check them, or import again with --bag',
+        )
+    return result
 
 
 def _mask(value: Any) -> tuple[str, ...]:

@@ -19,6 +19,10 @@ class Parameters:
         self.path, self.node, self.entries = path, node, entries
         self._fates: dict[str, list[str]] = {}
         self._known: set[str] = set()
+        #: Why a key is not converted, if nothing else accounts for it.
+        self.reasons: dict[str, str] = {}
+        #: Where the new file does not, or may not, mean what the old one did.
+        self.differences: list[str] = []
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
@@ -43,25 +47,25 @@ class Parameters:
     def dropped(self, key: str, reason: str, part: str = '') -> None:
         self._record(key, f'{part} not converted: {reason}'.lstrip())
 
+    def differs(self, key: str, how: str) -> None:
+        if (line := f'{key}: {how}') not in self.differences:
+            self.differences.append(line)
+
     def _record(self, key: str, fate: str) -> None:
         if fate not in (fates := self._fates.setdefault(key, [])):
             fates.append(fate)
-
-    def drop_rest(self, reason: str, prefix: str = '') -> None:
-        for key in self.entries:
-            if key.startswith(prefix) and key not in self._fates:
-                self.dropped(key, reason)
 
     def account(self, reasons: Mapping[str, str]) -> Iterator[str]:
         """A line for each key. `reasons` are for the keys that never have a counterpart."""
         for key in self.entries:
             if key not in self._fates:
-                self.dropped(key, reasons.get(key) or self._unknown(key, reasons))
+                reason = self.reasons.get(key) or reasons.get(key)
+                self.dropped(key, reason or self._unknown(key, reasons))
             yield f'{key} {"; ".join(self._fates[key])}'
 
     def _unknown(self, key: str, reasons: Mapping[str, str]) -> str:
         near = get_close_matches(key, sorted({*self._known, *reasons} - {key}), 1, 0.8)
-        return 'the key is unknown' + (f' (a slip for {near[0]}?)' if near else '')
+        return 'the key is unknown' + (f' (did you mean {near[0]}?)' if near else '')
 
 
 def read_nodes(path: Path) -> list[Parameters]:

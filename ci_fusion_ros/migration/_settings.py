@@ -1,5 +1,7 @@
 """The keys of a filter that concern no single input."""
 
+from typing import NamedTuple
+
 from ..config import Section
 from ..config import readers as read
 from ._parameters import Parameters
@@ -15,31 +17,38 @@ _CONTROL_KEYS = (
     'deceleration_gains',
 )
 
+NO_ACCELERATIONS = 'only the accelerations of one IMU are fused, and only without two_d_mode'
+
 #: Why a key has no counterpart.
 REASONS = {
     **dict.fromkeys(_CONTROL_KEYS, 'commanded velocities are not used'),
     **dict.fromkeys(('alpha', 'kappa', 'beta'), 'there is no unscented transform'),
     **dict.fromkeys(('debug', 'debug_out_file'), 'fused/report tells what was fused'),
     **dict.fromkeys(
-        ('publish_acceleration', 'gravitational_acceleration'), 'accelerations are not fused'
-    ),
-    **dict.fromkeys(
         ('sensor_timeout', 'predict_to_current_time'),
         'each result is predicted to its own time, with or without new messages',
     ),
     'base_link_frame_output': 'results are always those of base_frame',
     'dynamic_process_noise_covariance': 'process noise does not scale with speed',
+    'gravitational_acceleration': NO_ACCELERATIONS,
     'history_length': 'it has no effect without smooth_lagged_data',
     'map_frame': 'it is not the world_frame of this filter',
     'permit_corrected_publication': 'output stamps always increase',
     'print_diagnostics': 'diagnostics are always published',
+    'publish_acceleration': 'the state has no accelerations',
     'reset_on_time_jump': 'the node always resets when the clock goes back',
     'smooth_lagged_data': 'late messages are always fused at their own time',
     'transform_timeout': 'with 0, messages that arrive before their transform could be refused',
 }
 
 
-def write_frames(parameters: Parameters, out: Section) -> None:
+class FrameNames(NamedTuple):
+    world: str
+    odom: str
+    base: str
+
+
+def read_frames(parameters: Parameters) -> FrameNames:
     prefix = parameters.get('tf_prefix', read.text, '').strip('/')
     odom = parameters.get('odom_frame', read.frame, 'odom')
     world = parameters.get('world_frame', read.frame, odom)
@@ -54,16 +63,13 @@ def write_frames(parameters: Parameters, out: Section) -> None:
             key for key in ('base_link_frame', 'world_frame', 'odom_frame') if key in parameters
         )
         raise parameters.error(key, f'{base!r} names two frames; give each its own name')
-    for key, target, frame in (
-        ('world_frame', 'world_frame', world),
-        ('odom_frame', 'odom_frame', odom),
-        ('base_link_frame', 'base_frame', base),
-    ):
-        out.set(target, f'{prefix}/{frame}' if prefix else frame)
-        parameters.converted(key, target)
+    for key in ('world_frame', 'odom_frame'):
+        parameters.converted(key, key)
+    parameters.converted('base_link_frame', 'base_frame')
     parameters.converted('tf_prefix', 'part of each frame name')
     if map_frame == world:
         parameters.converted('map_frame', 'world_frame')
+    return FrameNames(*(f'{prefix}/{frame}' if prefix else frame for frame in (world, odom, base)))
 
 
 def write_publishing(parameters: Parameters, out: Section) -> None:

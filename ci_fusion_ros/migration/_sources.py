@@ -43,7 +43,7 @@ def write_motion(parameters: Parameters, drive: Drive, out: Section) -> None:
         out.set('fields', ' '.join(fields), hint)
     else:
         out.guess('fields', ' '.join([*fields, 'vyaw']), f'no mask selects a turn rate; {hint}')
-    _write_queue(parameters, twist, out, 'motion')
+    write_queue(parameters, twist.key, out, 'motion')
     parameters.converted(twist.key, 'motion.topic')
     parameters.converted(f'{twist.key}_config', f'motion.fields ({" ".join(fields)})')
     if replaced := [name for name in twist.fields if name not in fields]:
@@ -83,6 +83,8 @@ def write_source(parameters: Parameters, part: Part, name: str, sources: Section
     if part.manner:
         out.set(part.manner, True)
         parameters.converted(f'{part.key}_{part.manner}', f'{target}.{part.manner}')
+    for key, value, comment in part.extras:
+        out.set(key, value, comment)
     if part.is_rate:
         why = "as in robot_localization; intersecting each rate would inflate the pose's variance"
         out.set('independent', 1.0, why)
@@ -92,7 +94,7 @@ def write_source(parameters: Parameters, part: Part, name: str, sources: Section
         parameters.converted(part.threshold_key, f'{target}.gate')
     else:
         parameters.converted(part.threshold_key, 'no gate')
-    _write_queue(parameters, part, out, target)
+    write_queue(parameters, part.key, out, target)
 
 
 def _threshold(value: object) -> float:
@@ -101,7 +103,7 @@ def _threshold(value: object) -> float:
     return read.number(1e-100, float('inf'))(value)
 
 
-def _write_queue(parameters: Parameters, part: Part, out: Section, target: str) -> None:
-    if (key := f'{part.key}_queue_size') in parameters:
+def write_queue(parameters: Parameters, input_key: str, out: Section, target: str) -> None:
+    if (key := f'{input_key}_queue_size') in parameters:
         out.set('queue_size', parameters.get(key, read.count, 1))
         parameters.converted(key, f'{target}.queue_size')

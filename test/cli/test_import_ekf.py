@@ -9,27 +9,8 @@ import yaml
 
 from ci_fusion_ros.cli import main
 from ci_fusion_ros.config import load_config, read_parameters
+from support.ekf_files import WHEELS, mask, run, write
 from support.ros_parameters import config_as_ros_reads_it
-
-COMPONENTS = 'x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az'
-
-
-def mask(selected):
-    return [name in selected.split() for name in COMPONENTS.split()]
-
-
-WHEELS = {'two_d_mode': True, 'odom0': '/odom', 'odom0_config': mask('vx vy vyaw')}
-
-
-def write(folder, **nodes):
-    file = folder / 'robot.yaml'
-    blocks = {name: {'ros__parameters': values} for name, values in nodes.items()}
-    file.write_text(yaml.safe_dump(blocks, default_flow_style=None))
-    return file
-
-
-def run(file, out, *options):
-    return main(['import-ekf', str(file), '--out', str(out), *options])
 
 
 @pytest.fixture
@@ -156,7 +137,7 @@ def test_keys_without_effect_are_listed(imported, capsys):
     assert (config.sources, config.cost) == ({}, 'det')
     report = capsys.readouterr().out
     assert all(f'{key} not converted' in report for key in ('odom2', 'a\\ncost: b', 'speed'))
-    assert 'a slip for frequency' in report
+    assert 'did you mean frequency' in report
 
 
 @pytest.mark.parametrize(
