@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.tables import DATA, chooser
 
 #: Each has a `run` that returns Figures.
-SPEED = ('rule', 'update', 'replay', 'fleet', 'latency', 'idle', 'load')
+SPEED = ('rule', 'update', 'replay', 'fleet', 'latency', 'idle', 'processor', 'load')
 #: Each is a program that prints its own tables.
 SIMULATED = ('rovers', 'consistency', 'faults')
 RECORDED = ('recordings',)
