@@ -64,6 +64,9 @@ def facing_east(node: Filter, parts: list[Part], navsat: Parameters) -> list[Par
             f'its x axis points east, where navsat_transform turned it to {old}. Maps and '
             'waypoints that were recorded in it must be turned to match',
         )
+    node.parameters.differs(
+        navsat.node, 'fromLL and toLL are served only with navsat_services: true'
+    )
     for key in _CORRECTIONS:
         navsat.reasons[key] = "no IMU's heading is fused; the heading follows from the track"
     navsat.reasons['use_odometry_yaw'] = 'the axes of world_frame are east and north'
@@ -105,7 +108,12 @@ def write_navsat(navsat: Parameters, out: Section) -> None:
             navsat.dropped(key, 'the first fix is the datum unless both keys are set')
     out.set('publish_fix', navsat.get('publish_filtered_gps', read.flag, True), 'on fused/fix')
     navsat.converted('publish_filtered_gps', 'publish_fix')
-    out.set('navsat_services', True, "fromLL and toLL, with robot_localization's service types")
+    out.guess(
+        'navsat_services',
+        False,
+        "turn it on for fromLL and toLL, which Nav2's GPS waypoint follower calls. It needs "
+        "robot_localization's service types.",
+    )
     navsat.converted('zero_altitude', 'whether the fields of the fix include z')
     for key in navsat.entries:
         navsat.reasons.setdefault(key, 'the fix is fused directly, without navsat_transform')

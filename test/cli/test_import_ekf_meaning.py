@@ -157,9 +157,9 @@ def test_the_heading_of_a_datum_is_listed(imported):
 
 
 def test_navsat_transform_is_replaced_with_its_outputs_and_its_leniency(imported):
-    config, _ = imported(WHEELS | GNSS, navsat_transform={'use_odometry_yaw': True})
+    config, differences = imported(WHEELS | GNSS, navsat_transform={'use_odometry_yaw': True})
     fix = config.sources['odom1']
-    assert config.publish_fix and config.navsat_services
+    assert config.publish_fix and 'navsat_services: true' in differences
     assert fix.accept_unknown_status and fix.accept_unknown_covariance
 
 
