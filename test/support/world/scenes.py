@@ -7,6 +7,7 @@ import numpy as np
 
 from support import messages
 from support.world import errors, sensors
+from support.world.odometry import odometry
 from support.world.streams import UNMEASURED, Stream
 from support.world.truth import Truth, drive, fly, trolley
 
@@ -137,6 +138,25 @@ def _generic(seconds, _, random, noise):
     return Scene(truth, [], [encoder, camera.late(0.1), beacon])
 
 
+def _slam(seconds, legs, random, noise):
+    truth = fly(seconds, 1.0, random, legs)
+    # All three share half of their random walk. Were `noise` a bias, its hundredth would add up to
+    # the persistent drift that the file allows.
+    steps = errors.mixed(
+        (0.7, errors.drifting(random, 1e-3)), (0.7, errors.white(random)), (0.01, noise)
+    )
+    sources = [
+        odometry(truth, steps, '/stereo/odom', rate=5),
+        odometry(truth, steps, '/mono/odom', rate=4, start=1.0, frame=(3, 1, 0, 0, 0, 2)).late(
+            0.05
+        ),
+        odometry(truth, steps, '/lidar/odom', rate=3, start=2.0, frame=(0, -5, 1, 0, 0, -1)).late(
+            0.1
+        ),
+    ]
+    return Scene(truth, [], sources)
+
+
 SCENES = {
     'demo': _demo,
     'drone': _drone,
@@ -144,4 +164,5 @@ SCENES = {
     'generic': _generic,
     'gnss_imu_wheels': _gnss_imu_wheels,
     'nav2': _nav2,
+    'slam': _slam,
 }
