@@ -102,7 +102,9 @@ def _drone(seconds, legs, random, noise):
     visual = sensors.localizer(
         truth, noise, pose, '/vio/odom', rate=2, kind=messages.ODOMETRY, twist=twist
     )
-    imu = sensors.imu(truth, noise, 0.005, rate=25, attitude=(0.02, 0.02, 0))
+    # The file gives the IMU's noise. A fiftieth of `noise` stays within its random walks.
+    of_imu = errors.mixed((1.0, errors.white(random)), (0.02, noise))
+    imu = sensors.imu(truth, of_imu, 0.005, rate=25, bias=0.005)
     return Scene(truth, [imu], [visual.late(0.06), sensors.gnss(truth, noise, 0.5, rate=1.3)])
 
 
