@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from benchmarks.tables import Row, chooser, print_table
 from support.world import errors, loops, scenes
 from support.world.scores import Score, pooled
-from support.world.trial import Trial, shipped
+from support.world.trial import Trial, for_scene
 
 SCORES = ('RMSE, m', 'Claimed', 'Heading RMSE, deg', 'Claimed', 'NEES/dof', 'Inside 95%')
 #: Seconds that a filter has to find its heading before it is scored.
@@ -23,7 +23,7 @@ def _scene_rows(names: list[str], seeds: int) -> Iterator[Row]:
             scores = []
             for seed in range(seeds):
                 scene = scenes.simulate(name, kind, seed, 2 * scenes.LAP)
-                track = Trial(shipped(name, rate=2.0)).run(scene.streams).track
+                track = Trial(for_scene(name, rate=2.0)).run(scene.streams).track
                 scores.append(track.between(_SETTLED).score(scene.truth))
             score = pooled(scores)
             yield (name, kind, *_cells(score)), score.inside >= 0.95

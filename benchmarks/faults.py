@@ -10,7 +10,7 @@ from ci_fusion_ros.adapters import ERROR
 from support.world import campaign, scenes
 from support.world.faults import FAULTS
 from support.world.streams import deliveries
-from support.world.trial import Trial, footprint, shipped
+from support.world.trial import Trial, footprint, for_scene
 
 #: A gross fault, and one of a tenth of its size.
 SIZES = (1.0, 0.1)
@@ -51,7 +51,7 @@ def _counts(names: Sequence[str], seed: int, doubtful: list[Row]) -> Iterator[Ro
 def _honest(names: Sequence[str], seed: int, minutes: float) -> Iterator[Row]:
     for name in names:
         scene = scenes.simulate(name, 'white', seed, 60 * minutes, outages=False)
-        trial, early = Trial(shipped(name, rate=2.0)), 0
+        trial, early = Trial(for_scene(name, rate=2.0)), 0
         tenth = sum(len(each.stamps) for each in scene.streams) // 10
         for index, delivery in enumerate(deliveries(scene.streams)):
             trial.deliver(*delivery)

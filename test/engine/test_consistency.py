@@ -8,7 +8,7 @@ from support.world.rovers import ROVERS
 from support.world.scores import Track
 from support.world.streams import deliveries
 from support.world.textbook import extended_kalman_filter
-from support.world.trial import CONFIG, Trial, footprint, shipped
+from support.world.trial import CONFIG, Trial, footprint, for_scene, shipped
 
 #: Seconds that a filter has to find its heading before it is scored.
 SETTLED = 20.0
@@ -32,7 +32,7 @@ def test_every_shipped_file_has_a_scene():
 @pytest.mark.parametrize('name', scenes.SCENES)
 def test_the_covariance_covers_the_error_and_is_not_vast(name, kind):
     scene = scenes.simulate(name, kind, seed=0)
-    track = Trial(shipped(name, rate=1.0)).run(scene.streams).track
+    track = Trial(for_scene(name, rate=1.0)).run(scene.streams).track
     assert track.times[0] < SETTLED and np.diff(track.times).max() < 1.01
     whole = track.between(SETTLED).score(scene.truth)
     assert whole.inside >= 0.95 and whole.largest_heading_sigma < 180
@@ -60,7 +60,7 @@ def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, ratio):
 @pytest.mark.parametrize('name', ['gnss_imu_wheels', 'fleet'])
 def test_memory_does_not_grow_with_time(name):
     scene = scenes.simulate(name, 'white', seed=0, seconds=240, stops=False, outages=False)
-    trial, messages, sizes = Trial(shipped(name, rate=1.0)), list(deliveries(scene.streams)), []
+    trial, messages, sizes = Trial(for_scene(name, rate=1.0)), list(deliveries(scene.streams)), []
     for quarter in np.array_split(np.arange(len(messages)), 4):
         for index in quarter:
             trial.deliver(*messages[index])

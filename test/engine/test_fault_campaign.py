@@ -8,7 +8,7 @@ import pytest
 from ci_fusion_ros.adapters import ERROR
 from support.world import campaign, scenes
 from support.world.faults import FAULTS
-from support.world.trial import Trial, shipped
+from support.world.trial import Trial, for_scene
 
 ROVER = 'gnss_imu_wheels'
 
@@ -35,5 +35,5 @@ def test_the_faulty_input_is_named(fault):
 @pytest.mark.parametrize('name', [ROVER, 'nav2'])
 def test_honest_driving_raises_no_error(name):
     scene = scenes.simulate(name, 'white', seed=1, outages=False)
-    alarms = Trial(shipped(name, rate=1.0)).run(scene.streams).alarms
+    alarms = Trial(for_scene(name, rate=1.0)).run(scene.streams).alarms
     assert not [each for each in alarms if each.level == ERROR and each.time > campaign.ONSET]

@@ -7,7 +7,7 @@ import numpy as np
 
 from support.world import scenes
 from support.world.faults import FAULTS
-from support.world.trial import Trial, shipped
+from support.world.trial import Trial, for_scene
 
 #: Seconds: when the fault begins, and when the run ends.
 ONSET, END = 20.0, 45.0
@@ -49,7 +49,7 @@ def _kind(alarm):
 @cache
 def _honest(name, seed):
     scene = scenes.simulate(name, 'white', seed, END, stops=False, outages=False)
-    trial = Trial(shipped(name, rate=2.0)).run(scene.streams)
+    trial = Trial(for_scene(name, rate=2.0)).run(scene.streams)
     return scene, set(map(_kind, _alarms(trial)))
 
 
@@ -57,7 +57,7 @@ def inject(name, label, fault, size=1.0, seed=0):
     scene, usual = _honest(name, seed)
     streams, index = scene.streams, inputs(name).index(label)
     streams[index] = FAULTS[fault](streams[index], ONSET, size)
-    trial = Trial(shipped(name, rate=2.0)).run(streams)
+    trial = Trial(for_scene(name, rate=2.0)).run(streams)
     alarms = [each for each in _alarms(trial) if _kind(each) not in usual]
     track, blamed = trial.track.between(ONSET), frozenset(each.name for each in alarms)
     sigmas = np.sqrt(np.einsum('nii->ni', track.covariances))

@@ -32,7 +32,7 @@ def simulate(name, kind, seed, seconds=LAP, *, stops=True, outages=True):
     """`kind` is one of `errors.KINDS`."""
     random, laps = np.random.default_rng(seed), np.arange(0.0, seconds, LAP)
     legs = {lap + time: level for lap in laps for time, level in LEGS.items()} if stops else None
-    scene = SCENES[name](seconds, legs, random, errors.of_kind(kind, random))
+    scene = SCENES[name](seconds, legs, random, errors.KINDS[kind](random))
     for lap in laps if outages else ():
         scene.sources[:] = [each.without(*(lap + OUTAGE)) for each in scene.sources]
     return scene

@@ -96,6 +96,11 @@ def shipped(name, **overrides):
     return read_parameters(CONFIG / f'{name}.yaml').build(overrides)
 
 
+def for_scene(name, rate):
+    """A shipped file with few results a second, to be quick. The drone's map needs a datum."""
+    return shipped(name, rate=rate, **({'datum': list(earth.ORIGIN)} if name == 'drone' else {}))
+
+
 def write_bag(folder, streams):
     from ci_fusion_ros.bag import BagWriter
 
