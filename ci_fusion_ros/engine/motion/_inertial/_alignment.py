@@ -20,12 +20,12 @@ from ._strapdown import Navigation
 #: and a poor gyro allows only the short one. A heading that seems right is checked now and then.
 _SEARCH = {WINDOW: 3 * SECOND, 10 * SECOND: 2 * SECOND, 3 * SECOND: SECOND // 2}
 _WATCH = {WINDOW: 15 * SECOND}
-#: A fix whose squared distance from the result exceeds so many variances prompts a search: 5% of
-#: honest ones do. A heading is wrong if the fit differs by this (rad): 4 sigmas of the worst fit.
-_SUSPICIOUS, _WRONG = 6.0, 0.6
-#: While a fit knows about as much as the filter, it replaces it at this squared Mahalanobis
-#: distance, which under white noise fewer than 1 in 1000 reach by chance.
-_FAR = 28.0
+#: A fix whose squared distance from the result exceeds so many variances prompts a search: at most
+#: 5% of honest ones do.
+_SUSPICIOUS = 6.0
+#: A heading is wrong if it is so many sigmas from the fit's (6e-5 by chance); without such a fix,
+#: as many of the widest fit's (rad). The filter corrects a smaller error (rad) by itself.
+_SIGMAS, _WRONG, _HARMLESS = 4.0, 0.6, 0.15
 #: With a less certain angle (rad^2) the filter cannot be relied on to converge.
 _LOST = (2 * WIDEST_ANGLE) ** 2
 #: The errors that the fit of a heading gives, and the share of its information that is kept:
@@ -71,7 +71,7 @@ class Aligner:
         if unaligned:
             found = self._search.fit(guess.biases, observations, _SEARCH)
         else:
-            found = self._contradiction(guess, variances, observations)
+            found = self._contradiction(guess, observations)
         return self._from_fit(observations, *found) if found else None
 
     def _after_loss(
@@ -86,7 +86,7 @@ class Aligner:
         return self._priors.at(observations, start, attitude, guess.biases, (2,))
 
     def _contradiction(
-        self, guess: Navigation, variances: Array, observations: list[Observation]
+        self, guess: Navigation, observations: list[Observation]
     ) -> tuple[int, Alignment] | None:
         """A fit that shows the filter to be wrong, where only position fixes give the heading.
 
@@ -99,15 +99,15 @@ class Aligner:
             return None
         _, (place,), (variance,), (arm,) = self._search.horizontal(observations[-1:])
         x, y, _ = guess.position + guess.attitude @ arm
-        periods = _SEARCH if abs(place - complex(x, y)) ** 2 > _SUSPICIOUS * variance else _WATCH
-        if (found := self._search.fit(guess.biases, observations, periods)) is None:
+        is_off = abs(place - complex(x, y)) ** 2 > _SUSPICIOUS * variance
+        found = self._search.fit(guess.biases, observations, _SEARCH if is_off else _WATCH)
+        if found is None:
             return None
-        start, (attitude, biases, covariance) = found
+        start, (attitude, _, covariance) = found
         own = guess.attitude @ self._priors.turn(observations[-1].stamp, start, guess.biases)
-        difference = np.concatenate([so3.log(attitude @ own.T), biases - guess.biases])
-        is_young = _TRUST * covariance.diagonal()[3:6].sum() < variances[GYRO].sum()
-        is_far = is_young and difference @ np.linalg.solve(covariance, difference) > _FAR
-        return found if is_far or abs(difference[2]) > _WRONG else None
+        # Fixes that drift mislead the fit more than the filter, but they leave no large residual.
+        limit = _SIGMAS * covariance[2, 2] ** 0.5 if is_off else _WRONG
+        return found if abs(so3.turn_about_z(attitude @ own.T)) > max(limit, _HARMLESS) else None
 
     def _from_fit(
         self, observations: list[Observation], start: int, found: Alignment
