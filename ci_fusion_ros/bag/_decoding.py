@@ -11,7 +11,7 @@ from rosbags.typesys.store import Typestore
 from ._compression import ZSTD_MAGIC, decompress
 from ._errors import cause_of
 from ._storage import Channel
-from ._types import known_types, nested_types
+from ._types import known_types, nested_types, with_quick_lookup
 
 _RENAMED = {'tf/msg/tfMessage': 'tf2_msgs/msg/TFMessage'}
 
@@ -98,7 +98,7 @@ def _typestore(name: str, recorded: Typesdict, encoding: str) -> Typestore:
         types[current] = source[current]
         needed.extend(nested_types(types[current][1]))
     store.register(types)
-    return store
+    return with_quick_lookup(store)
 
 
 def _standard_types(encoding: str) -> Typesdict:

@@ -40,6 +40,12 @@ def known_types() -> Typestore:
     for file in _definitions_folder().glob('*.msg'):
         name = f'ci_fusion_ros/msg/{file.stem}'
         store.register(get_types_from_msg(file.read_text(encoding='utf-8'), name))
+    return with_quick_lookup(store)
+
+
+def with_quick_lookup(store: Typestore) -> Typestore:
+    """rosbags looks up a type for each nested message, in a Python call that a cache saves."""
+    store.get_msgdef = cache(store.get_msgdef)  # type: ignore[assignment, method-assign]
     return store
 
 
