@@ -205,6 +205,15 @@ def test_two_that_disagree_are_both_covered(wrong, speed):
     assert np.sqrt(np.trace(run.outputs[-1].covariance)) < 3 * abs(speed) * 18
 
 
+@pytest.mark.parametrize('keys', [{'sources.c.fields': 'z yaw'}, {'sources.c.gate': 0.0}])
+def test_a_source_that_cannot_see_a_divergence_does_not_hide_it(keys):
+    truth, streams = scene(seconds=16.0)
+    streams['b'] = diverged(streams['b'], ONSET, 99.0, speed=2.0)
+    run = Run(configured(**keys), streams)
+    assert run.warnings == {('b', 'no_majority'): 1}
+    assert miss(run.track, truth) < 0.6
+
+
 def test_a_third_source_settles_a_dispute():
     _, streams = scene(state=PLANAR)
     streams['b'] = diverged(streams['b'], ONSET, 99.0, speed=2.0)

@@ -12,6 +12,8 @@ from ._settings import Settings, lengths, pose_vector
 MEMORIES = np.array([1.0, 10.0])
 #: Two sources that disagree must come within this share of the gate, so that votes do not flap.
 _HYSTERESIS = 0.5
+#: A source reconciles two others only if its tolerance is at most this many times theirs.
+_COARSER = 2.0
 #: Seconds in which a new run reaches its full weight, while its scale and biases converge.
 _WARM_UP = 10.0
 #: Differences below this (sigmas squared) do not raise a weight further, or copies of one source
@@ -43,6 +45,8 @@ class Comparison(NamedTuple):
     #: The drift that each source's noise explains: a variance, and a persistent deviation.
     variances: Array
     deviations: Array
+    #: The sudden difference that each source lets pass; infinite on axes that it does not measure.
+    tolerances: Array
     agree: Array
     #: The largest of each pair's distances, in sigmas.
     distances: Array
@@ -54,7 +58,7 @@ class Comparison(NamedTuple):
     def blank(cls, count: int) -> 'Comparison':
         pairs, each = np.zeros((count, count)), np.zeros((2, count, 6))
         agree = np.ones((2, count, count), dtype=bool)
-        return cls(np.zeros((2, count, count, 6)), each, each, agree, pairs, pairs, pairs)
+        return cls(np.zeros((2, count, count, 6)), each, each, each[0], agree, pairs, pairs, pairs)
 
 
 class Verdict(NamedTuple):
@@ -91,7 +95,8 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
     variances = fading**2 * before.variances + gained
     deviations = fading * before.deviations + settings.persistent * travel[0]
     chords = readings.periods[:, None] ** 2 * pose_vector(*settings.max_changes) * _CHORD_SIGMA
-    spreads = _pairwise(np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations)
+    sigmas = np.sqrt(variances + 2 * settings.jitter + chords**2) + deviations
+    spreads = _pairwise(sigmas)
 
     measured = settings.measured & present[:, None]
     shared = measured[:, None] & measured
@@ -119,6 +124,7 @@ def compare(settings: Settings, before: Comparison, readings: Readings) -> Compa
         differences,
         variances,
         deviations,
+        np.where(measured, settings.gates[:, None] * sigmas[0], np.inf),
         agree,
         np.where(compared, distances.max(axis=0), before.distances),
         kept * before.scatter + counts * seconds * scatter,
@@ -148,6 +154,8 @@ def vote(before: Verdict, comparison: Comparison, readings: Readings) -> Verdict
         return before._replace(followed=nobody, rivals=nobody)
 
     ranks = sizes * (len(present) + 1) + (groups & trusted).sum(axis=1)
+    if sizes.sum() < np.count_nonzero(present) ** 2:
+        ranks[_undiscerning(groups, comparison.tolerances)] = 1
     best = np.flatnonzero(ranks == ranks.max())
     seconds = (end - start) / SECOND
     rates = lengths(readings.increments) / seconds
@@ -167,6 +175,13 @@ def vote(before: Verdict, comparison: Comparison, readings: Readings) -> Verdict
         pace,
         evidence,
     )
+
+
+def _undiscerning(groups: Array, tolerances: Array) -> Array:
+    """Sources that agree with both sides of a conflict because they could not tell them apart."""
+    conflicts = groups[:, :, None] & groups[:, None] & ~groups
+    coarser = tolerances[:, None, None] > _COARSER * np.maximum(tolerances[:, None], tolerances)
+    return np.asarray((conflicts & coarser.any(axis=3)).any(axis=(1, 2)))
 
 
 def _least_suspect(tied: Array, before: Verdict, readings: Readings, rates: Array) -> int:
