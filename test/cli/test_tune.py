@@ -103,20 +103,25 @@ def test_rare_outliers_are_left_to_the_gate_and_an_offset_is_covered(tune, tmp_p
     assert min(config.sources['b'].variance) > 2.0**2 + NOISE['b']
 
 
-def test_a_worse_held_out_part_is_neither_fitted_nor_concealed(tune, tmp_path, capsys):
+@pytest.mark.parametrize('variance', [NOISE['b'], NOISE['b'] / 4])
+def test_a_worse_held_out_part_is_neither_fitted_nor_concealed(tune, tmp_path, capsys, variance):
+    """The old values are kept, unless one of them was too small."""
+
     def spoil(name, step, error):
         return error + (1.0 if name == 'a' and step > 0.7 * STEPS else 0.0)
 
     bag = write_walk(tmp_path / 'bag', spoil=spoil)
-    config = tune(bag, '--truth', '/truth', '--replays', 1, scale=10.0)
+    config = tune(bag, '--truth', '/truth', '--replays', 1, scale=10.0, variance=variance)
     out = capsys.readouterr().out
     assert 'warning: on the held-out part the error is' in out
     assert '# WARNING: on the held-out part' in (tmp_path / 'new.yaml').read_text()
-    (widened,) = (
-        each for each in out.splitlines() if each.startswith('held') and 'widened' in each
-    )
-    assert float(widened.split()[-1].rstrip('%')) >= 90
-    assert config.sources['a'].covariance_scale > 5 * NOISE['a']
+    assert (config == load_config(tmp_path / 'old.yaml')) == (variance == NOISE['b'])
+    coverages = {
+        row[4]: float(row[-1].rstrip('%'))
+        for row in map(str.split, out.splitlines())
+        if row[:1] == ['held']
+    }
+    assert coverages['after'] < 90 <= coverages['widened']
 
 
 def test_without_truth_variances_are_only_raised(bag, tune, capsys):

@@ -17,37 +17,45 @@ _WIDEST_MARGIN = 2.0
 
 
 class Ratio(NamedTuple):
-    """The actual variance over the claimed one."""
+    """The actual variance over the claimed one.
+
+    Attributes:
+        floor: A claim that is too small is raised by this factor.
+        ceiling: One that is too large is lowered by no more than this.
+    """
 
     estimate: float
-    upper_limit: float
+    floor: float
+    ceiling: float
 
     @property
     def factor(self) -> float:
         """The factor on the claimed variance that is nearest to 1 among the justified ones."""
-        return min(max(1.0, self.raised), self.upper_limit)
-
-    @property
-    def raised(self) -> float:
-        return min(self.upper_limit, _WIDEST_MARGIN * self.estimate)
+        return min(max(1.0, self.floor), self.ceiling)
 
 
 def ratio_of(sigmas: Array, gate: float = 0.0) -> Ratio:
     """Of errors over their claimed deviations, less those that the gate would then leave out."""
     while gate and not (kept := sigmas**2 <= gate**2 * np.mean(sigmas**2)).all() and kept.any():
         sigmas = sigmas[kept]
-    return _with_limit(float(np.mean(sigmas**2)), sigmas)
+    return _with_limits(float(np.mean(sigmas**2)), sigmas)
 
 
 def heavy_tailed_ratio(sigmas: Array) -> Ratio:
-    """The ratio at which 95% of the errors are covered. The filter weighs the others down."""
-    edge = float(np.quantile(np.abs(sigmas), 0.95))
-    return _with_limit(edge**2 / float(chdtri(1, 0.05)), sigmas.clip(-edge, edge))
+    """For a source whose large errors the filter weighs down, so that its variance is a scale.
+
+    It must cover the median error. It is lowered only as far as it still covers 95% of them.
+    """
+    median, edge = np.quantile(np.abs(sigmas), [0.5, 0.95]).tolist()
+    estimate = median**2 / float(chdtri(1, 0.5))
+    wide = _with_limits(edge**2 / float(chdtri(1, 0.05)), sigmas.clip(-edge, edge))
+    return Ratio(estimate, estimate, max(wide.ceiling, estimate))
 
 
-def _with_limit(estimate: float, sigmas: Array) -> Ratio:
+def _with_limits(estimate: float, sigmas: Array) -> Ratio:
     draws = len(sigmas) / correlation_length(sigmas)
-    return Ratio(estimate, estimate * draws / float(chdtri(draws, 1 - _RISK)))
+    limit = estimate * draws / float(chdtri(draws, 1 - _RISK))
+    return Ratio(estimate, min(limit, _WIDEST_MARGIN * estimate), limit)
 
 
 def rounded_up(value: float) -> float:

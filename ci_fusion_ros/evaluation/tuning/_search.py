@@ -75,7 +75,7 @@ class Search:
             if self.budget <= 0:
                 return 0.0
             score = self._score(settings)
-            if factor < 1 and score.excess.upper_limit > 1:
+            if factor < 1 and score.excess.ceiling > 1:
                 return 0.0
             if (found := gain(self.score, score, has_truth=has_truth)) > _SMALLEST_GAIN:
                 self.settings, self.score = settings, score

@@ -17,6 +17,8 @@ from ._trials import Score
 
 #: A rise in the held-out RMSE by a smaller share is not called worse.
 _WORSE = 0.02
+#: A variance that is more times too small than this is corrected even if the error grows.
+_OVERCONFIDENT = 2.0
 #: A smaller share of errors inside their 95% regions is a failure, and no longer bad luck.
 _LEAST_COVERAGE = 0.9
 
@@ -40,6 +42,8 @@ class Tuning:
     before: Outcome
     after: Outcome
     widened: Outcome | None
+    #: By how much the variance of the worst source was too small.
+    overconfidence: float
     #: Seconds from the start: where the fitted part begins and ends, and where the held-out ends.
     times: tuple[float, float, float]
     has_truth: bool
@@ -48,7 +52,19 @@ class Tuning:
 
     @property
     def written(self) -> Outcome:
-        return self.widened or self.after
+        return self.before if self._is_rejected else self.widened or self.after
+
+    @property
+    def _rise(self) -> float:
+        """The share by which the held-out error has grown."""
+        new = (self.widened or self.after).held_out
+        return math.expm1(new.log_error - self.before.held_out.log_error) if self.has_truth else 0.0
+
+    @property
+    def _is_rejected(self) -> bool:
+        """More error is a price worth paying only to correct a covariance."""
+        held = all(each.excess.estimate <= 1 for each in (self.before.fitted, self.before.held_out))
+        return self._rise > _WORSE and held and self.overconfidence <= _OVERCONFIDENT
 
     def __str__(self) -> str:
         changes = [[key, old, _shown(new)] for key, old, new, _ in self._changes()]
@@ -105,15 +121,14 @@ class Tuning:
         return [] if has_pose else list(score.accuracy.rmse)[:3]
 
     def _warnings(self) -> Iterator[str]:
-        before, written = self.before.held_out, self.written.held_out
-        rise = math.expm1(written.log_error - before.log_error)
-        if self.has_truth and rise > _WORSE:
-            advice = (
-                'but the old covariance was too small there'
-                if before.excess.estimate > 1
-                else 'and the old covariance held there; keep the old file, or tune on more data'
+        written = self.written.held_out
+        if self._rise > _WORSE:
+            verdict = (
+                'The old covariance held, so the old values are kept'
+                if self._is_rejected
+                else 'The new values are written all the same, since a covariance was too small'
             )
-            yield f'on the held-out part the error is {rise:.0%} larger than before, {advice}'
+            yield f'on the held-out part the error is {self._rise:.0%} larger than before. {verdict}'
         for part, score in (('fitted', self.written.fitted), ('held-out', written)):
             if (coverage := score.consistency.coverage) < _LEAST_COVERAGE:
                 yield (
@@ -125,7 +140,7 @@ class Tuning:
     def _notes(self) -> Iterator[str]:
         if not self.has_truth:
             yield _BLIND
-        if self.widened:
+        if self.written is self.widened:
             yield (
                 'the held-out errors were larger than the fit expected, so the file has the '
                 'widened settings, whose coverage there is no longer an independent check'

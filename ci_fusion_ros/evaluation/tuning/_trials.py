@@ -132,7 +132,7 @@ class Trials:
                 claims = self._errors([self._part(from_start, held_out)])
         ratios = [ratio_of(each.errors / each.deviations) for each in claims.columns.values()]
         outside = float(np.quantile(claims.squares / chdtri(claims.sizes, 0.05), 0.95))
-        excess = Ratio(*np.max([*ratios, (outside, outside)], axis=0).tolist())
+        excess = Ratio(*np.max([*ratios, (outside,) * 3], axis=0).tolist())
         return self._score(errors, consistency_of(claims), excess, held_out)
 
     def _score_residuals(self, replay: Replay, held_out: bool) -> Score:
@@ -144,7 +144,7 @@ class Trials:
             for column in pooled_errors(tracks).columns.values()
         )
         excess = worst / _TOLERATED_RESIDUAL
-        return self._score(errors, consistency_of(errors), Ratio(excess, excess), held_out)
+        return self._score(errors, consistency_of(errors), Ratio(*[excess] * 3), held_out)
 
     def _score(
         self, errors: Errors, consistency: Consistency, excess: Ratio, held_out: bool

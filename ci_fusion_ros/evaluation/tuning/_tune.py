@@ -34,22 +34,24 @@ def tune(playback: Playback, file: ParameterFile, scoring: Scoring, replays: int
             return Outcome(settings, *scores)
 
         before = outcome(original, trials.original)
-        search = Search(trials, _with_variances(trials, original, notes), replays, bar.update)
+        fitted, overconfidence = _with_variances(trials, original, notes)
+        search = Search(trials, fitted, replays, bar.update)
         knobs = motion_knobs(original.config)
         search.run([*knobs, *(source_knobs(original.config) if trials.has_truth else ())])
         if search.budget <= 0:
             notes.append('the search used all of its replays; more `--replays` may find more')
         settings = search.settings
         if trials.has_truth and (excess := search.score.excess).estimate > 1:
-            settings = _widened(settings, excess.raised, 'fitted')
+            settings = _widened(settings, excess.floor, 'fitted')
         after = outcome(settings) if settings.values else before
         widened = None
         if trials.has_truth and (excess := after.held_out.excess).estimate > 1:
-            widened = outcome(_widened(settings, excess.raised, 'held-out'))
+            widened = outcome(_widened(settings, excess.floor, 'held-out'))
     return Tuning(
         before=before,
         after=after,
         widened=widened,
+        overconfidence=overconfidence,
         times=(trials.start, trials.split, trials.end),
         has_truth=trials.has_truth,
         align=scoring.align,
@@ -57,8 +59,11 @@ def tune(playback: Playback, file: ParameterFile, scoring: Scoring, replays: int
     )
 
 
-def _with_variances(trials: Trials, settings: Settings, notes: list[str]) -> Settings:
-    """The sources' errors do not depend on the filter, so one replay serves them all."""
+def _with_variances(trials: Trials, settings: Settings, notes: list[str]) -> tuple[Settings, float]:
+    """The sources' errors do not depend on the filter, so one replay serves them all.
+
+    Also return by how much the truth has shown the worst variance to be too small.
+    """
     sources, columns = trials.sources(trials.original, held_out=False), {}
     for name, tracks in sources.items():
         errors = pooled_errors(tracks)
@@ -69,11 +74,13 @@ def _with_variances(trials: Trials, settings: Settings, notes: list[str]) -> Set
             notes.append(f'{name} has too few estimates that can be scored to fit its variance')
     if not trials.has_truth:
         busiest = {name: max(sources[name], key=len) for name in columns}
-        return raise_variances(settings, busiest, columns)
+        return raise_variances(settings, busiest, columns), 0.0
+    worst = 0.0
     for name in columns:
         observed = {label for track in sources[name] for label in track.labels()}
-        settings = fit_source(settings, name, columns[name], observed)
-    return settings
+        settings, ratio = fit_source(settings, name, columns[name], observed)
+        worst = max(worst, ratio)
+    return settings, worst
 
 
 def _widened(settings: Settings, factor: float, part: str) -> Settings:

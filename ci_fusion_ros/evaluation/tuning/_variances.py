@@ -31,8 +31,11 @@ def source_ratio(config: Config, name: str, sigmas: Array) -> Ratio:
 
 def fit_source(
     settings: Settings, name: str, columns: Mapping[str, Column], observed: set[str]
-) -> Settings:
-    """`columns` are its errors, for those of the `observed` components that the truth has."""
+) -> tuple[Settings, float]:
+    """`columns` are its errors, for those of the `observed` components that the truth has.
+
+    Also return by how much its variance was too small, at worst.
+    """
     ratios = {
         label: source_ratio(settings.config, name, each.errors / each.deviations)
         for label, each in columns.items()
@@ -50,7 +53,7 @@ def fit_source(
     )
     if observed - factors.keys():
         reason += f' ({" ".join(sorted(observed - factors.keys()))} could not be checked)'
-    return with_factors(settings, name, factors, columns, observed, reason)
+    return with_factors(settings, name, factors, columns, observed, reason), ratios[worst].estimate
 
 
 def with_factors(
