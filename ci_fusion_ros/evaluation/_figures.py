@@ -66,5 +66,11 @@ class Figures:
     remarks: list[str]
 
     @property
+    def tests_covariance(self) -> bool:
+        """Dead reckoning claims no error at its start, and a fitted alignment puts some there."""
+        is_fitted = self.scoring.align in ('rigid', 'yaw')
+        return not (is_fitted and all(each.drifts for each in self.sources))
+
+    @property
     def series(self) -> list[Series]:
         return [self.ci, *([self.independent] if self.independent else []), *self.sources]

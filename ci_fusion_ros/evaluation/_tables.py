@@ -51,7 +51,7 @@ def _scores(figures: Figures, series: Series) -> list[str]:
     if consistency is None:
         return ['drifting', position, *[_NONE] * 4]
     return [
-        _grade(consistency),
+        _grade(consistency) if figures.tests_covariance else 'untested',
         position,
         number(consistency.claimed_position),
         number(consistency.nees),

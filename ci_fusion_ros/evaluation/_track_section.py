@@ -17,6 +17,8 @@ _TRUTH_COLOUR = '#1f2933'
 _ELLIPSES, _DOTS, _LINE_POINTS = 24, 400, 1400
 #: Ellipses are enlarged until their standard deviation is about this share of the track's size.
 _VISIBLE = 0.012
+#: Estimates are shown up to the size of the track away from it, and at least this far (m).
+_LEAST_REACH = 10.0
 #: Seconds within which estimates are shown together.
 _NEAR = 1.0
 
@@ -37,17 +39,21 @@ def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     plane = [figures.config.state.index(name) for name in 'xy']
     timeline, track, colour = figures.timeline, figures.ci.track, shown[0][1]
     fused = _path(timeline.fused, [IDENTITY] * len(timeline.fused))
-    traces = [
-        Trace(_positions(series.track, track.frames), own_colour, joined=False)
-        for series, own_colour in shown
-        if series is not figures.ci and series is not figures.independent and series.track
-    ]
+    lowest, highest = np.nanmin(fused, axis=0), np.nanmax(fused, axis=0)
+    size, traces, cut = (highest - lowest).max(), [], False
+    for series, own_colour in shown:
+        if series is not figures.ci and series is not figures.independent and series.track:
+            dots = _positions(series.track, track.frames)
+            # A source that has diverged would shrink the track to a dot.
+            reach = max(size, _LEAST_REACH)
+            near = ((lowest - reach <= dots) & (dots <= highest + reach)).all(axis=1)
+            traces.append(Trace(dots[near], own_colour, joined=False))
+            cut |= not near.all()
     traces.append(Trace(_path(timeline.truth, track.frames), _TRUTH_COLOUR, joined=True))
     traces.append(Trace(fused, colour, joined=True))
 
     results = list(track.thinned(_ELLIPSES))
     blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
-    size = (np.nanmax(fused, axis=0) - np.nanmin(fused, axis=0)).max()
     usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
     factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
     regions = [
@@ -56,7 +62,8 @@ def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     ]
     enlarged = f', enlarged {factor:g} times' if factor > 1 else ''
     chart = plane_chart([each for each in traces if len(each.points)], regions)
-    return markup.figure(chart, f"The whole track, with CI's ellipses{enlarged}")
+    omitted = '; estimates far from it are left out' if cut else ''
+    return markup.figure(chart, f"The whole track, with CI's ellipses{enlarged}{omitted}")
 
 
 def _path(trajectories: Sequence[Trajectory], frames: Sequence[Transform]) -> Array:

@@ -25,8 +25,11 @@ _FRAME_FAULT = 0.25
 _FRAME_SAMPLES = 500
 _FITTED = (
     'Each track is fitted to the truth ({}). That hides an offset and part of the drift, so the '
-    'NEES and the coverage look better than they are: overconfidence is real, but consistency '
-    'is not proven. To test the covariance of an odometry, use `--align origin`.'
+    'NEES and the coverage do not prove the covariance honest.'
+)
+_UNTESTED = (
+    'All sources drift, so the fused covariance is that of the error since the start, which a '
+    'fitted alignment spreads over the whole track. To test it, use `--align origin`.'
 )
 _ALIGNMENT_NOTES = {
     'rigid': _FITTED.format('shift and rotation'),
@@ -66,6 +69,8 @@ def findings_of(figures: Figures) -> list[Finding]:
         findings += [*_of_honesty(figures, source), *_of_weight(figures, source)]
     findings += [*_of_availability(figures), *_of_refusals(figures), *_of_warnings(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
+    if not figures.tests_covariance:
+        return [Finding('note', 'inconclusive', '', _UNTESTED), *findings]
     return [_of_fusion(figures.ci.consistency), *findings]
 
 
@@ -127,7 +132,7 @@ def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
         else:
             yield Finding('note', 'trails_source', name, text)
     naive = figures.independent and figures.independent.consistency
-    if naive and naive.grade == 'overconfident':
+    if naive and naive.grade == 'overconfident' and figures.tests_covariance:
         text = f'Fusion that assumes independence would be overconfident ({_evidence(naive)}).'
         yield Finding('note', 'independence_fails', '', text)
 

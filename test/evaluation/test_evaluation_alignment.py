@@ -94,6 +94,7 @@ def test_each_drifting_source_has_an_alignment_of_its_own():
         series = report['sources'][name]
         assert own_errors(series) == pytest.approx(evo_errors(estimates, truth, 'rigid'), rel=1e-6)
         assert series['accuracy']['nees_per_dof'] is None
+    assert report['verdict'][0]['code'] == 'inconclusive'
 
 
 @pytest.mark.parametrize(('align', 'turn'), [('rigid', TILTED), ('yaw', LEVEL), ('origin', TILTED)])
