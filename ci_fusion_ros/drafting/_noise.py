@@ -6,6 +6,7 @@ from ..config import names
 from ..geometry import Array
 from ._plan import Plan
 from ._scatter import SHORTEST_LAG, mean_square, usual_step
+from ._slip import misfit_density
 from ._stream import Stream
 from ._tracks import covers
 
@@ -54,17 +55,21 @@ def best_source(name: str, plan: Plan) -> Stream | None:
 
 
 def _slip(name: str, plan: Plan, odometry: Stream) -> float:
-    rates = odometry.series([f'v{name}'])[1]
     lead = best_source('x', plan)
     # A source without a covariance has a generous variance, most of it slow error that averaging
     # cannot remove. The full slip makes the filter follow it closely.
     if not (plan.is_recursive and plan.gyro and lead and lead.measures('x')):
-        return max(_SLIP**2 * _brisk(rates), _CALM_POSE)
-    if name in names.ORIENTATION:
-        turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount.T
-        rates = turns[:, names.ORIENTATION.index(name)]
-        return max(_GYRO_ERROR**2 * _brisk(rates), _CALM_HEADING)
-    return max(_CALIBRATED_SLIP**2 * _brisk(rates), _CALM_POSE)
+        return max(_SLIP**2 * _brisk(odometry.series([f'v{name}'])[1]), _CALM_POSE)
+    speed = _brisk(odometry.series(['vx'])[1])
+    least, most = (max(share**2 * speed, _CALM_POSE) for share in (_CALIBRATED_SLIP, _SLIP))
+    misfit = misfit_density(odometry, plan.gyro, lead)
+    slip = most if misfit is None else min(max(misfit, least), most)
+    if name not in names.ORIENTATION:
+        return slip
+    turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount[2]
+    # A misfit may be the gyro's fault too.
+    wander = float(np.interp(slip, [least, most], [_CALM_HEADING, _CALM_POSE]))
+    return max(_GYRO_ERROR**2 * _brisk(turns), wander)
 
 
 def _acceleration_density(stream: Stream, key: str) -> float:
