@@ -13,11 +13,13 @@ scope = run_path(str(Path(__file__).with_name('scope.py')))
 def generate_launch_description():
     share = FindPackageShare('ci_fusion_ros')
     config = [share, '/config/', LaunchConfiguration('example'), '.yaml']
+    # The fleet's file needs the other nodes of fleet.launch.py.
+    examples = {path.stem for path in Path(__file__).parents[1].glob('config/*.yaml')} - {'fleet'}
     return scope['scoped'](
         [
             DeclareLaunchArgument(
                 'example',
-                choices=['nav2', 'gnss_imu_wheels', 'drone', 'generic', 'demo'],
+                choices=sorted(examples),
                 description='A file in config/.',
             ),
             DeclareLaunchArgument('config', default_value=config, description='Your copy of it.'),

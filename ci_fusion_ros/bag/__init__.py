@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 from ._errors import BagError
 from ._player import Player
+from ._reader import BagReader
 from ._records import Record, Topic
 from ._staging import staged
 from ._transforms import transform_topics
 
 if TYPE_CHECKING:
-    from ._reader import BagReader
     from ._replay import NothingFusedError, replay
     from ._writer import BagWriter
 
 # These load at their first use, since they need rosbags, which a ROS installation lacks.
 _MODULES = {
-    'BagReader': '._reader',
     'BagWriter': '._writer',
     'NothingFusedError': '._replay',
     'replay': '._replay',

@@ -1,8 +1,7 @@
 """From a channel's description to the function that decodes its messages."""
 
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from rosbags.interfaces.typing import Typesdict
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
@@ -10,17 +9,11 @@ from rosbags.typesys.store import Typestore
 
 from ._compression import ZSTD_MAGIC, decompress
 from ._errors import cause_of
+from ._records import Decoder
 from ._storage import Channel
 from ._types import known_types, nested_types, with_quick_lookup
 
 _RENAMED = {'tf/msg/tfMessage': 'tf2_msgs/msg/TFMessage'}
-
-
-class Decoder(NamedTuple):
-    """`decode` raises on a bad payload, and on every one if there is a `problem`."""
-
-    decode: Callable[[bytes], Any]
-    problem: str | None = None
 
 
 def ros2_type_name(name: str) -> str:

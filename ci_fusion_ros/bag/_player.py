@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
@@ -13,11 +12,9 @@ from ..engine import Output
 from ..geometry import SECOND
 from ._clock import CLOCK_TOPIC, ReplayClock
 from ._errors import BagError
+from ._reader import BagReader
 from ._records import Record
 from ._transforms import holds_transforms, transform_topics
-
-if TYPE_CHECKING:
-    from ._reader import BagReader
 
 #: Of a gap in the recording, only this many seconds at its end are filled with outputs, or a wild
 #: bag time would fill the disk.
@@ -35,7 +32,7 @@ class Player:
 
     def __init__(
         self,
-        reader: 'BagReader',
+        reader: BagReader,
         config: Config,
         *,
         node: str | None = None,
@@ -46,7 +43,7 @@ class Player:
         self._reader, self._config = reader, config
         self._node = '/' + (node or 'fusion_node').lstrip('/')
         self._window = self._checked_window(start, end)
-        #: What is amiss, short of an error.
+        #: Problems that are short of an error.
         self.remarks: list[str] = []
         inputs = inputs_of(config)
         #: The topics that carry the robot's transforms, and whether each is the static one.

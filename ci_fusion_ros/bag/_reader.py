@@ -8,11 +8,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ._decoding import Decoder, make_decoder, ros2_type_name
 from ._errors import BagError, cause_of
-from ._formats import open_storage
 from ._layout import METADATA, find_layout
-from ._records import Record, Topic
+from ._records import Decoder, Record, Topic
 from ._storage import Storage, merged
 
 
@@ -96,6 +94,8 @@ class BagReader:
         )
 
     def _open_files(self) -> None:
+        from ._formats import open_storage  # Here, so that only opening a bag needs rosbags.
+
         try:
             layout = find_layout(self.path, self._report)
         except OSError as error:
@@ -118,6 +118,8 @@ class BagReader:
             self._report(f'{found} of the {layout.message_count} messages in {METADATA} are there')
 
     def _list_topics(self) -> None:
+        from ._decoding import make_decoder, ros2_type_name
+
         decoder_for = cache(make_decoder)
         streams = defaultdict(list)
         for storage in self._storages:

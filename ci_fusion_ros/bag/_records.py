@@ -1,5 +1,6 @@
 """What a bag holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,3 +25,10 @@ class Record(NamedTuple):
     topic: str
     time: int
     message: Any
+
+
+class Decoder(NamedTuple):
+    """`decode` raises on a bad payload, and on every one if there is a `problem`."""
+
+    decode: Callable[[bytes], Any]
+    problem: str | None = None

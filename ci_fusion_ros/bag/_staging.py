@@ -23,13 +23,13 @@ def staged(target: Path, *, overwrite: bool, inputs: Sequence[Path] = ()) -> Ite
     try:
         _refuse_inputs(target, place, inputs)
         _refuse_existing(target, place, overwrite)
-        with _workshop(place.parent) as workshop:
-            new = workshop / 'new' / (target.name if target.is_symlink() else place.name)
+        with _staging_folder(place.parent) as folder:
+            new = folder / 'new' / (target.name if target.is_symlink() else place.name)
             new.parent.mkdir()
             yield new
             _refuse_existing(target, place, overwrite)  # It may have been made in the meantime.
             _refuse_loss(target, place, new)
-            _swap(place, new, workshop / 'old')
+            _swap(place, new, folder / 'old')
     except OSError as error:
         raise BagError(
             f'cannot write {target}: {cause_of(error)}; check the path, permissions and free space'
@@ -57,14 +57,14 @@ def _refuse_loss(target: Path, place: Path, new: Path) -> None:
         return
     if not new.is_dir():
         raise BagError(f'{target} is a folder; name a file')
-    if stranger := next(_strangers(place, new), None):
+    if foreign := next(_foreign_entries(place, new), None):
         raise BagError(
-            f'{target} holds {stranger.relative_to(place)}, which is no part of this output; '
+            f'{target} holds {foreign.relative_to(place)}, which is no part of this output; '
             'move it away, or choose another folder'
         )
 
 
-def _strangers(old: Path, new: Path) -> Iterator[Path]:
+def _foreign_entries(old: Path, new: Path) -> Iterator[Path]:
     """What is in the folder `old` that is neither part of a bag nor has its like in `new`."""
     bag_files = set()
     with suppress(BagError):
@@ -73,13 +73,13 @@ def _strangers(old: Path, new: Path) -> Iterator[Path]:
     for entry in sorted(old.iterdir()):
         twin = new / entry.name
         if entry.is_dir() and not entry.is_symlink():
-            yield from _strangers(entry, twin) if twin.is_dir() else [entry]
+            yield from _foreign_entries(entry, twin) if twin.is_dir() else [entry]
         elif entry.name not in bag_files and not twin.exists():
             yield entry
 
 
 @contextmanager
-def _workshop(parent: Path) -> Iterator[Path]:
+def _staging_folder(parent: Path) -> Iterator[Path]:
     """A hidden folder in `parent`, so on the same file system. Parents made for nothing go too."""
     missing = [folder for folder in (parent, *parent.parents) if not folder.exists()]
     try:
@@ -92,15 +92,15 @@ def _workshop(parent: Path) -> Iterator[Path]:
                 made.rmdir()
 
 
-def _swap(place: Path, new: Path, attic: Path) -> None:
+def _swap(place: Path, new: Path, backup: Path) -> None:
     """Puts `new` at `place`, undoing every move if one fails."""
     if place.is_dir():
         # The folder itself stays: it may be a shell's working directory, or a mount point.
-        attic.mkdir()
-        moves = [(entry, attic / entry.name) for entry in place.iterdir()]
+        backup.mkdir()
+        moves = [(entry, backup / entry.name) for entry in place.iterdir()]
         moves += [(entry, place / entry.name) for entry in new.iterdir()]
     elif place.exists() and new.is_dir():
-        moves = [(place, attic), (new, place)]
+        moves = [(place, backup), (new, place)]
     else:
         new.replace(place)
         return

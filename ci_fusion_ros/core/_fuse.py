@@ -126,14 +126,14 @@ def _convex_weights(
     """Share the weight among the estimates that need it: those that are not wholly independent."""
     if len(estimates) == 2 and estimates[0]._share < 1 and estimates[1]._share < 1:
         return pair_weights(estimates[0], estimates[1], trace_weights)
-    needy = [e._share < 1 for e in estimates]
-    if not any(needy):
-        return [1 / len(needy)] * len(needy), 0.0
-    if sum(needy) == 1:
-        return [float(needs) for needs in needy], 0.0
+    weighted = [e._share < 1 for e in estimates]
+    if not any(weighted):
+        return [1 / len(weighted)] * len(weighted), 0.0
+    if sum(weighted) == 1:
+        return [float(needs) for needs in weighted], 0.0
     found, gap = joint_weights(estimates, trace_weights)
     remaining = iter(found)
-    return [next(remaining) if needs else 0.0 for needs in needy], gap
+    return [next(remaining) if needs else 0.0 for needs in weighted], gap
 
 
 def _custom_weights(estimates: list[Estimate], cost: Cost) -> tuple[list[float], float]:

@@ -14,7 +14,7 @@ from ci_fusion_ros.cli import main
 
 def run(code, folder):
     command = [sys.executable, '-c', WITHOUT_ROSBAGS + code]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
 
 
 def test_all_that_uses_no_bag_works(tmp_path):
@@ -36,3 +36,9 @@ def test_a_bag_command_says_what_to_install(tmp_path):
     arguments = ['replay', 'bag', '--config', str(ROOT / 'config/demo.yaml'), '--csv', 'a.csv']
     done = run(f'sys.exit(main({arguments}))', tmp_path)
     assert done.returncode == 1 and 'pip install rosbags' in done.stderr
+
+
+def test_every_test_file_loads_or_skips():
+    """One that does neither stops `colcon test` before its first test."""
+    done = run('import pytest; sys.exit(pytest.main(["--co", "-qq", "-pno:cacheprovider"]))', ROOT)
+    assert done.returncode == 0, done.stdout[-3000:]

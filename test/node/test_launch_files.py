@@ -56,7 +56,13 @@ def test_demo(live):
 
 @pytest.mark.parametrize(
     ('name', 'source'),
-    [('nav2', 'amcl'), ('gnss_imu_wheels', 'gnss'), ('drone', 'visual'), ('generic', 'camera')],
+    [
+        ('nav2', 'amcl'),
+        ('gnss_imu_wheels', 'gnss'),
+        ('drone', 'visual'),
+        ('generic', 'camera'),
+        ('slam', 'stereo'),
+    ],
 )
 def test_examples(live, name, source):
     launch(live, 'example', f'example:={name}')
