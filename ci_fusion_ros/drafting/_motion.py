@@ -16,7 +16,7 @@ from ._tracks import poses_of, share_a_clock
 from ._tree import Tree
 from ._variance import estimate_variance
 
-#: The share of a twist's variance that is white noise, once its scale and bias are estimated.
+#: The share of a twist's variance that is white noise. Slip, scale and bias are allowed for apart.
 _WHITE_SHARE = 0.9
 
 
@@ -59,8 +59,7 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
             and (name in ('vx', 'vyaw') or stream.measures(name) or stream.extent([name]))
         )
         write_fields(stream, fields, plan, out)
-        if plan.is_recursive:
-            out.guess('independent', _WHITE_SHARE, 'scale, bias and slip are allowed for apart')
+        out.guess('independent', _WHITE_SHARE, 'process_noise allows for slip')
     if gyro:
         out.set('imu_topic', gyro.topic, f'for the turn rate. {describe(gyro)}')
         if not gyro.measures(*names.TURN_RATE):
