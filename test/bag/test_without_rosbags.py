@@ -18,15 +18,15 @@ def run(code, folder):
 
 
 def test_all_that_uses_no_bag_works(tmp_path):
-    (tmp_path / 'ekf.yaml').write_text(
+    (tmp_path / 'old.yaml').write_text(
         'ekf:\n  ros__parameters:\n    two_d_mode: true\n    pose0: pose\n'
         f'    pose0_config: {[True] * 2 + [False] * 13}\n'.lower()
     )
     done = run(
         'from ci_fusion_ros import evaluation, simulation\n'  # The demo and the examples.
         'from ci_fusion_ros.bag import staged\n'
-        'sys.exit(main(["import-ekf", "ekf.yaml", "--out", "a.yaml"])'
-        ' or main(["check", "a.yaml"]))',
+        'sys.exit(main(["import-ekf", "old.yaml", "--out", "new"])'
+        ' or main(["check", "new/ekf.yaml"]))',
         tmp_path,
     )
     assert done.returncode == 0, done.stderr
