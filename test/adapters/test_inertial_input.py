@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from support.world.error_state import Densities
 from support.world.flights import OVERRIDES, fixes, poses, raw_imu
 from support.world.trial import Trial, shipped
 from support.world.truth import POSE, fly
@@ -148,3 +149,27 @@ def test_bunched_stamps_and_a_coarse_converter_are_no_fault():
     trial = flown(replace(imu, stamps=stamps, arrivals=stamps, values=values), source)
     assert not causes(trial)
     assert trial.track.between(5.0).score(truth).position < 0.08
+
+
+@pytest.mark.filterwarnings('error')
+@pytest.mark.parametrize('source', ['poses', 'fixes'])
+@pytest.mark.parametrize('size', [0.0, 1e-3, 30.0, 1e60])
+def test_garbage_is_named_and_never_stops_the_results(source, size):
+    (truth, imu, source), random = flight(8.0, source), np.random.default_rng(0)
+    values = {part: size * random.standard_cauchy(each.shape) for part, each in imu.values.items()}
+    stamps = imu.stamps + random.uniform(-0.05, 0.05, len(imu.stamps))
+    trial = flown(replace(imu, stamps=stamps, values=values), source)
+    assert causes(trial)
+    late = trial.track.between(6.0)
+    assert len(late.times) == 8
+    assert late.score(truth).position < 0.5
+
+
+@pytest.mark.filterwarnings('error')
+def test_an_ideal_imu_at_rest_is_no_fault():
+    random = np.random.default_rng(0)
+    truth = fly(6.0, 0.0, random)
+    imu = raw_imu(truth, random, Densities(0, 0, 0, 0), rate=50, biases=0)
+    trial = flown(imu, fixes(truth, random, 0.05))
+    assert not causes(trial)
+    assert trial.track.between(3.0).score(truth).position < 0.15

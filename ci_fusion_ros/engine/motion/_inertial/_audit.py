@@ -107,15 +107,13 @@ class ImuAudit:
                     return
         speeds = np.linalg.norm(intervals.rate, axis=1)
         # Over seconds, the specific force of any vehicle averages to gravity in fixed axes.
-        as_given, as_degrees = (
-            np.linalg.norm(each.velocities[-1]) / np.linalg.norm(intervals.force, axis=1).mean()
-            for each in (path, slow)
-        )
+        as_given, as_degrees = (np.linalg.norm(each.velocities[-1]) for each in (path, slow))
+        most = np.linalg.norm(intervals.force, axis=1) @ intervals.seconds
         if speeds.mean() > _SPIN:
             self._in_degrees(f'they average {speeds.mean():.3g}')
         elif not intervals.gravity.all():
             return
-        elif as_given < 0.6 * as_degrees and as_degrees > 0.9 * path.times[-1]:
+        elif as_given < 0.6 * as_degrees and as_degrees > 0.9 * most:
             self._in_degrees('they say that the IMU tumbles, and its accelerometer does not')
         elif as_degrees < 0.9 * as_given:
             self._faults.pop('rates', None)
