@@ -109,7 +109,10 @@ def _implausible_pose(stream: Stream, topics: list[Stream], tree: Tree, base: st
     if stream.count < _FEWEST_FOR_TRACK:
         return 'it has no covariance, and too few messages to estimate one'
     has_field = stream.type in (names.POSE_TYPE, names.ODOMETRY_TYPE)
-    has_rival = any(each.measures(*XY) and each.frame == stream.frame for each in topics)
+    is_global = stream.frame in ('map', 'world')
+    has_rival = any(
+        each.measures(*XY) and (is_global or each.frame == stream.frame) for each in topics
+    )
     # Fourth differences cancel smooth motion, and multiply white noise by about 8.
     roughness = np.abs(np.diff(stream.series(XY)[1], 4, axis=0)) / 8
     if has_field and has_rival and len(roughness) and np.median(roughness) < _NOISELESS:

@@ -143,6 +143,14 @@ def covers(own: Array, times: Array) -> Array:
     return is_bridged | np.isin(times, own)
 
 
+def spans_of(times: Array, seconds: float) -> tuple[Array, Array]:
+    """The indices at which spans of about this length start and end."""
+    ends = np.searchsorted(times, times + seconds)
+    starts = np.flatnonzero(ends < len(times))
+    starts = starts[times[ends[starts]] - times[starts] < 4 * seconds]
+    return starts, ends[starts]
+
+
 def laid_on(ours: Array, theirs: Array, *, turn: bool = True) -> tuple[Array, float]:
     """What is left between two tracks once theirs is turned to fit, and that angle."""
     yaw = float(np.angle(np.vdot(theirs - theirs.mean(), ours - ours.mean()))) if turn else 0.0

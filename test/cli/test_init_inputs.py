@@ -158,6 +158,17 @@ def test_a_drifting_source_is_told_from_an_absolute_one(drafted, frame):
     assert result.error() < 0.3
 
 
+@pytest.mark.parametrize('growth', [0.0, 0.01])
+def test_odometries_that_state_a_covariance_drift_too(configured, growth):
+    def stating(frame, yaw, shift):
+        return lambda t: pose(
+            t, 1e-4 + growth * t, frame, yaw=yaw, shift=shift * np.array([1, t, 0])
+        )
+
+    config = configured({'/a': stating('one', 0.0, 0.0), '/b': stating('two', 1.0, 0.05)})
+    assert drifters(config) == {'/a', '/b'}
+
+
 def test_localizers_that_agree_in_the_map_do_not_drift(configured):
     def wandering(phase):
         return lambda t: pose_stamped(t, shift=np.array([0.05 * math.sin(t + phase), 0.0, 0.0]))
@@ -204,6 +215,46 @@ def test_reversing_does_not_discredit_a_compass(configured, wheels):
     config = configured({topic: there_and_back(each, 12) for topic, each in sensors.items()})
     assert '/imu' in {each.topic for each in config.sources.values()}
     assert config.transforms['imu'].rpy == pytest.approx((0.0, 0.0, 0.0), abs=1e-3)
+
+
+def every(period, sensor):
+    return lambda t: None if round(t * 100) % round(period * 100) else sensor(t)
+
+
+def test_a_raw_imu_without_wheels_drives_the_inertial_model(drafted):
+    turned = partial(imu, mount=(math.pi / 2, 0.0, 0.0), force_scale=1 / 9.81)
+    slam = every(1.0, partial(pose_stamped, climb=0.2))
+    result = drafted({'/imu': turned, '/slam': slam}, rate=50, seconds=14)
+    motion = result.config.motion
+    assert (motion.model, motion.accelerometer_scale) == ('inertial', pytest.approx(9.81, abs=0.01))
+    assert result.config.transforms['imu'].rpy == pytest.approx((math.pi / 2, 0, 0), abs=1e-3)
+    assert result.error('xyz', climb=0.2) < 0.1  # Extrapolating the poses would err by 0.5 m.
+
+
+@pytest.mark.parametrize(
+    ('others', 'model'),
+    [
+        ({'/fix': fix}, 'inertial'),
+        ({'/fix': fix, '/odom': odometry}, 'odometry'),
+        ({'/planar': pose_stamped}, 'constant_velocity'),
+    ],
+)
+def test_what_a_raw_imu_is_used_for(configured, others, model):
+    slower = {topic: every(0.2, sensor) for topic, sensor in others.items()}
+    assert configured({'/imu': imu} | slower, rate=50, seconds=8).motion.model == model
+
+
+@pytest.mark.parametrize(('slip', 'noise'), [(0.0, 0.04**2), (0.3, 0.1**2)])
+def test_the_slip_is_measured_against_the_fixes(configured, slip, noise):
+    def wheels(t):
+        message = odometry(t)
+        message.twist.twist.linear.x *= 1.03 + slip * math.sin(0.5 * t)
+        return message
+
+    config = configured({'/odom': wheels, '/imu': imu, '/fix': fix}, seconds=42)
+    assert config.process_noise[0] == pytest.approx(
+        noise * (robot.speed(0) * (1 + slip)) ** 2, rel=0.2
+    )
 
 
 def test_each_pose_that_is_left_out_has_its_reason(configured, capsys):

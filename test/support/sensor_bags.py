@@ -75,11 +75,12 @@ def fix(t, variance=0.01, frame='gps', *, status=0, climb=0.0, error=0.0, datum=
     return message
 
 
-def imu(t, mount=(0.0, 0.0, 0.0), *, yaw_error=0.0, gyro_scale=1.0, frame='imu'):
+def imu(t, mount=(0.0, 0.0, 0.0), *, yaw_error=0.0, gyro_scale=1.0, force_scale=1.0, frame='imu'):
     message, mount = _blank(names.IMU_TYPE, frame), Rotation.from_euler('xyz', mount)
     _fill(message.orientation, (Rotation.from_euler('z', heading(t) + yaw_error) * mount).as_quat())
     _fill(message.angular_velocity, mount.inv().apply([0, 0, gyro_scale * turn_rate(t)]))
-    _fill(message.linear_acceleration, mount.inv().apply([0, 0, 9.81]))
+    force = Rotation.from_euler('z', -heading(t)).apply([0, -0.16 * place(t)[1], 9.81])
+    _fill(message.linear_acceleration, force_scale * mount.inv().apply(force))
     message.orientation_covariance[::4] = message.angular_velocity_covariance[::4] = 1e-3
     return message
 
