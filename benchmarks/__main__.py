@@ -16,7 +16,7 @@ from benchmarks.tables import DATA, chooser
 SPEED = ('rule', 'update', 'replay', 'fleet', 'latency', 'idle', 'processor', 'load')
 #: Each is a program that prints its own tables.
 SIMULATED = ('rovers', 'consistency', 'faults')
-RECORDED = ('recordings', 'flights', 'inertial')
+RECORDED = ('recordings', 'alarms', 'flights', 'inertial')
 _KINDS = {'speed': SPEED, 'accuracy': SIMULATED + RECORDED}
 
 

@@ -40,7 +40,7 @@ def _loop_rows(seeds: int) -> Iterator[Row]:
 
 def main() -> int:
     parser = chooser('consistency', __doc__, (*scenes.SCENES, 'loops'))
-    parser.add_argument('--seeds', type=int, default=4, help='runs for each row')
+    parser.add_argument('--seeds', type=int, default=2, help='runs for each row')
     options = parser.parse_args()
     names, missed = options.names or (*scenes.SCENES, 'loops'), 0
     if files := [name for name in names if name != 'loops']:

@@ -58,9 +58,7 @@ def _honest(names: Sequence[str], seed: int, minutes: float) -> Iterator[Row]:
             early = footprint(trial.pipeline) if index == tenth else early
         alarms = [each for each in trial.alarms if each.time >= _STARTED]
         errors = len({each.time for each in alarms if each.level == ERROR})
-        causes = Counter(
-            f'{x.name} {x.message.partition(":")[0]}' for x in alarms if x.level < ERROR
-        )
+        causes = Counter(f'{x.name} {x.cause}' for x in alarms if x.level < ERROR)
         late, warnings = (
             footprint(trial.pipeline),
             ', '.join(f'{x}: {n}' for x, n in causes.items()),
@@ -79,10 +77,13 @@ def main() -> int:
     parser = chooser('faults', __doc__, scenes.SCENES)
     parser.add_argument('--seed', type=int, default=0)
     parser.add_argument('--minutes', type=float, default=60.0, help='of honest driving; 0 for none')
+    parser.add_argument('--honest-only', action='store_true', help='inject no faults')
     options = parser.parse_args()
     names, doubtful = options.names or tuple(scenes.SCENES), list[Row]()
-    missed = print_table(_COUNTS, _counts(names, options.seed, doubtful))
-    print_table(_CASES, doubtful)
+    missed = 0
+    if not options.honest_only:
+        missed += print_table(_COUNTS, _counts(names, options.seed, doubtful))
+        print_table(_CASES, doubtful)
     if options.minutes:
         missed += print_table(_HONEST, _honest(names, options.seed, options.minutes))
     return 1 if missed else 0

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from ci_fusion_ros.config import load_config
-from support import sensor_bags
 from support.ekf_files import WHEELS, mask, run, write
 from support.messages import make, ns
 from support.world import errors, sensors
@@ -35,6 +34,8 @@ def imported(tmp_path, capsys):
 
 def recorded(folder, message, mount=(0, 0, 0)):
     pytest.importorskip('rosbags')
+    from support import sensor_bags
+
     link = make.transform(0, 'base_link', 'sensor', rpy=mount)
     topics = {'/robot/tf_static': lambda _: link, '/robot/input': lambda _: message}
     return sensor_bags.record(folder / 'bag', topics, seconds=1)

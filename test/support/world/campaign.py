@@ -43,7 +43,7 @@ def _alarms(trial):
 
 
 def _kind(alarm):
-    return alarm.name, alarm.message.partition(':')[0]
+    return alarm.name, alarm.cause
 
 
 @cache

@@ -37,4 +37,6 @@ def to_geodetic(places):
         radius = _normal_radius(latitude)
         latitude = np.arctan2(z + _ECCENTRICITY_SQUARED * radius * np.sin(latitude), across)
     altitude = across / np.cos(latitude) - _normal_radius(latitude)
-    return np.column_stack([np.degrees(latitude), np.degrees(np.arctan2(y, x)), altitude])
+    # To 0.01 mm, so that latitude and longitude 0 are exact.
+    angles = np.degrees([latitude, np.arctan2(y, x)]).round(10)
+    return np.column_stack([*angles, altitude])

@@ -123,8 +123,8 @@ def _imu(message, stream, row):
 
 def _estimate(message, stream, row):
     message.names, message.sender = list(stream.names), stream.sender
-    message.mean = np.array(row['mean'])
-    message.covariance = np.diag(stream.variances['mean']).ravel()
+    message.mean = row['mean']
+    message.covariance = np.diag(stream.variances['mean']).ravel().tolist()
 
 
 _FILLERS = {

@@ -27,13 +27,17 @@ class Alarm(NamedTuple):
     level: int
     message: str
 
+    @property
+    def cause(self):
+        return self.message.partition(':')[0]
+
 
 class Trial:
     """A pipeline with what it has published: results and, once a second, diagnostics."""
 
     def __init__(self, config, **options):
         self.pipeline, self.alarms = Pipeline(config, **options), []
-        self.last, self._results, self._diagnosed = None, [], EPOCH
+        self.last, self._results, self._diagnosed = None, [], 0
         self._inputs = defaultdict(list)
         for name, settings in inputs_of(config).items():
             self._inputs['/' + settings.topic.lstrip('/')].append(name)
@@ -53,6 +57,9 @@ class Trial:
             outputs += pipeline.receive_transforms(message, static=True)
         for name in self.inputs_on(topic):
             outputs += pipeline.receive(name, message)
+        self.collect(now, outputs)
+
+    def collect(self, now, outputs):
         for self.last in outputs:
             if self.last.mean is not None:
                 self._results.append((self.last.stamp, self.last.mean, self.last.covariance))
@@ -60,7 +67,7 @@ class Trial:
             self._diagnosed = now
             self.alarms += [
                 Alarm((now - EPOCH) / 1e9, verdict.name, verdict.level, verdict.message)
-                for verdict in diagnose(pipeline, self.last)
+                for verdict in diagnose(self.pipeline, self.last)
                 if verdict.level
             ]
 
