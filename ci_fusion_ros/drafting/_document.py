@@ -113,12 +113,17 @@ def _write_estimator(plan: Plan, out: Section) -> None:
     fastest = max((1 / each.period for each in plan.inputs if each.period), default=0.0)
     rate = next((rate for rate in _RATES if rate >= 0.9 * fastest), _RATES[-1])
     out.guess('rate', rate, f'Hz; the fastest input has {fastest:.3g}')
-    is_all_moved = set(plan.state) in (set(names.POSE), set(names.PLANAR_POSE))
-    has_own_noise = plan.drifting or (plan.odometry and integrates_pose(plan))
-    is_all_moved |= plan.model == 'inertial' and plan.state == names.STANDARD
-    if not ((has_own_noise or plan.inertial) and is_all_moved):
+    if _needs_process_noise(plan):
         basis = 'slip of the odometry' if plan.odometry else 'how briskly the state changes'
         out.guess('process_noise', process_noise(plan), f'variance a second, from {basis}')
+
+
+def _needs_process_noise(plan: Plan) -> bool:
+    """Increments of a pose, and a raw IMU, bring the noise of what they move."""
+    if plan.inertial:
+        return plan.state != names.STANDARD
+    has_increments = plan.drifting or (plan.odometry and integrates_pose(plan))
+    return not (has_increments and plan.state in (names.POSE, names.PLANAR_POSE))
 
 
 def _write_frames(plan: Plan, out: Section) -> None:

@@ -74,7 +74,7 @@ def write_topic(stream: Stream, out: Section) -> None:
     out.set('topic', stream.topic)
     out.set('type', stream.type)
     if stream.type == names.TF_TYPE:
-        out.set('parent_frame', stream.frame)
+        out.set('parent_frame', stream.frame, 'the node must not publish this transform too')
 
 
 def write_fields(stream: Stream, fields: tuple[str, ...], plan: Plan, out: Section) -> None:

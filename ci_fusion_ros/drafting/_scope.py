@@ -39,17 +39,10 @@ def survey_for(topics: Mapping[str, Topic], node: str | None, exclude: Sequence[
 
 def _other_namespaces(node: str, robots: list[str], types: Mapping[str, str]) -> tuple[str, ...]:
     """Those with a transform tree of their own, and those that repeat the topics of the node's."""
-    namespace = node.rpartition('/')[0]
-    others = (
-        {each for each in robots if each and not node.startswith(f'{each}/')}
-        if namespace
-        else set()
-    )
-    own = tuple(name[len(namespace) :] for name in types if name.startswith(f'{namespace}/'))
-    if namespace:
-        others |= {name[: -len(end)] for name in types for end in own if name.endswith(end)}
-    return tuple(
-        f'{each}/'
-        for each in others
-        if each and not node.startswith(f'{each}/') and not each.startswith(f'{namespace}/')
-    )
+    own = node.rpartition('/')[0] + '/'
+    if own == '/':
+        return ()
+    ends = [name[len(own) - 1 :] for name in types if name.startswith(own)]
+    twins = [name.removesuffix(end) for name in types for end in ends if name.endswith(end)]
+    others = {f'{each}/' for each in robots + twins}
+    return tuple(each for each in others if not (own.startswith(each) or each.startswith(own)))

@@ -26,6 +26,8 @@ _HEAVY, _FEWEST_FOR_TAILS = 4.0, 200
 _LEAST_OUTLIER, _LEAST_SIGMAS = 0.1, 3.5
 #: Below 3 degrees of freedom a Student's t has no variance to speak of.
 _DEGREES = np.arange(3.0, 11.0)
+#: A scatter below this, in m or rad, is not worth naming.
+_ROUND_OFF = 1e-4
 _BY_IMU = (
     "the messages state none. From their scatter about the IMU's path, and at least 2 cm and 0.6 "
     "degrees. The source's own drift does not show, and is not covered: `ci-fusion tune --truth` "
@@ -65,7 +67,7 @@ def _explanation(stream: Stream, name: str, variance: float, rival: Stream | Non
     unit = 'm' if name in names.POSITION else 'rad'
     noise = stream.deviation(name)
     seen = f'{name} scatters by {noise:.2g} {unit} about a smooth path'
-    seen = seen if noise else 'Its scatter is too small to tell from the motion'
+    seen = seen if noise > _ROUND_OFF else 'Its scatter is too small to tell from the motion'
     compared = f', its distance from {rival.name}' if rival else ''
     return (
         f'the messages state none. {seen}. Slow error is taken as the largest of that '
