@@ -3,6 +3,7 @@
 There is no ROS, file, clock or logger here. Stamps are integer nanoseconds.
 """
 
+from ._correlation import bound_of_sum
 from ._definite import is_sound
 from ._engine import Engine
 from ._fusion import Fuser
@@ -11,7 +12,7 @@ from ._mahalanobis import solve
 from ._observation import Observation
 from ._output import Output, SourceState
 from ._refusal import REMEDIES, Refusal
-from ._sighting import bound_of_sum, observe_landmark, observe_robot
+from ._sighting import observe_landmark, observe_robot
 from ._space import Point, StateSpace
 from .faults import disagreement
 from .motion import (

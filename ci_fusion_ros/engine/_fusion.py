@@ -9,11 +9,11 @@ from scipy.linalg import eigh
 from ..config import Config, resolve_cost
 from ..core import Estimate, FusionResult, fuse, fuse_at_weights
 from ..geometry import Array
+from ._correlation import bound_of_sum
 from ._linearise import Lineariser
 from ._mahalanobis import mahalanobis, separation
 from ._near_ties import shared_weights
 from ._observation import Observation
-from ._sighting import bound_of_sum
 from ._space import Belief, Point, StateSpace
 from .motion import MODELS, Step
 

@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from ..geometry import Array
 
 #: Covariances whose ratio in some direction is beyond exp(this) are left to the optimal weights.
-#: Sharing the weight within it costs at most 3% in variance.
+#: Sharing the weight within it costs at most 5% in variance.
 _WIDEST_TIE = 0.2
 
 

@@ -3,13 +3,17 @@
 A measurement is (range, bearing) or the target's (x, y, yaw), in the observer's base frame.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Estimate, EstimateError
 from ..geometry import Array, so3
+from ._correlation import bound_of_sum
+from ._mahalanobis import mahalanobis
+
+#: A sighting within so many of its own standard deviations of the prediction is linearised at that.
+#: Noise alone takes it further in 1 of 3,000 sightings.
+_SAME_ARM = 4.0
 
 
 def observe_robot(
@@ -43,7 +47,8 @@ def observe_landmark(
     """Estimate the observer, from a landmark at (x, y), or at (x, y, yaw) for a relative pose.
 
     The result says that position + R(yaw) offset is the landmark. Only that turn is linearised, at
-    the heading of `own`; its position plays no part, so a robot that is far off still converges.
+    the heading of `own`. Its position counts only where the sighting bears it out, so a robot that
+    is far off still converges.
     A relative pose tells the heading itself, and `own` may then be None.
 
     An uncertain landmark, such as another robot, is given as an `Estimate`. Pass `independent`
@@ -57,6 +62,11 @@ def observe_landmark(
     guide = None if size == 3 else _checked_own(own)
     yaw = so3.wrap(guide.mean[2] if guide else place[2] - offset[2])
     arm, lever, noise = _in_world(yaw, offset, noise)
+    if guide is not None:
+        # An H made from the noisy measurement would seem to observe the turn about the landmark.
+        expected = place[:2] - guide.mean[:2]
+        if mahalanobis(expected - arm, noise) < _SAME_ARM:
+            lever[:, 2] = -expected[1], expected[0]
     if isinstance(landmark, Estimate):
         noise = _sum(landmark.covariance[:size, :size], noise, independent)
     noise[:2, :2] += _curvature(arm[:2], (guide.covariance if guide else noise)[2, 2])
@@ -78,15 +88,6 @@ def _in_world(yaw: float, offset: Array, noise: Array) -> tuple[Array, Array, Ar
 
 def _sum(first: Array, second: Array, independent: bool) -> Array:
     return first + second if independent else bound_of_sum(first, second)
-
-
-def bound_of_sum(first: Array, second: Array) -> Array:
-    """A covariance for the sum of two errors that holds for any correlation between them."""
-    variances = np.abs([first.diagonal(), second.diagonal()]) + 1e-300
-    shares = variances[0] / variances.sum(axis=0)
-    one, other = math.sqrt(shares.sum()), math.sqrt((1 - shares).sum())
-    weight = min(max(one / (one + other), 1e-6), 1 - 1e-6)
-    return first / weight + second / (1 - weight)
 
 
 def _checked_own(own: Estimate | None) -> Estimate:

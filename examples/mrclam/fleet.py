@@ -105,8 +105,8 @@ def _stamp(time: float) -> int:
 
 
 def _twists(robot: Robot, times: np.ndarray) -> list[list[float]]:
-    """The mean of the held odometry over each step."""
-    sampled, edges = robot.odometry[:, 0], np.append(times, times[-1] + STEP)
+    """The mean of the held odometry over the step around each time."""
+    sampled, edges = robot.odometry[:, 0], np.append(times, times[-1] + STEP) - STEP / 2
     speed, rate = (
         np.diff(np.interp(edges, sampled, np.append(0.0, np.cumsum(held[:-1] * np.diff(sampled)))))
         for held in robot.odometry.T[1:]

@@ -10,7 +10,7 @@ from support.rig import WHEELS, Rig, statuses
 both_modes = pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
 
 
-def speak(rig, start, end, **places):
+def publish(rig, start, end, **places):
     for time in np.arange(start, end - 0.05, 0.1):
         for name, x in places.items():
             rig.send(name, make.pose(time, (x, 0)))
@@ -37,21 +37,21 @@ def test_the_gate_is_at_the_sum_of_the_deviations(mode, apart, gated):
 @both_modes
 def test_one_stray_among_three_is_left_out_and_counted(mode):
     rig = Rig('a b c', mode=mode, process_noise=0.01)
-    speak(rig, 0, 1, a=0, b=0, c=0)
-    output = speak(rig, 1, 4, a=100, b=0, c=0)
+    publish(rig, 0, 1, a=0, b=0, c=0)
+    output = publish(rig, 1, 4, a=100, b=0, c=0)
     assert max(abs(each.mean[0]) for each in rig.outputs[1:]) < 1e-6
     assert (statuses(output)['a'], output.disputed) == ('gated', ())
     assert output.covariance[0, 0] < 0.02
     assert (rig.refusals('a'), rig.health['a'].accepted) == ({'gated': 30}, 10)
-    assert 'gated' not in statuses(speak(rig, 4, 4.2, a=0, b=0, c=0)).values()
+    assert 'gated' not in statuses(publish(rig, 4, 4.2, a=0, b=0, c=0)).values()
 
 
 @both_modes
 @pytest.mark.parametrize('names', ['a', 'ab', 'abc'])
 def test_a_new_place_that_all_agree_on_is_followed(mode, names):
     rig = Rig(' '.join(names), mode=mode, process_noise=0.01)
-    speak(rig, 0, 1, **dict.fromkeys(names, 0))
-    output = speak(rig, 1, 2.2 if names == 'a' else 1.2, **dict.fromkeys(names, 100))
+    publish(rig, 0, 1, **dict.fromkeys(names, 0))
+    output = publish(rig, 1, 2.2 if names == 'a' else 1.2, **dict.fromkeys(names, 100))
     assert output.mean[0] == pytest.approx(100, abs=0.01)
     assert output.covariance[0, 0] < 0.02
 
@@ -60,33 +60,33 @@ def test_a_new_place_that_all_agree_on_is_followed(mode, names):
 @pytest.mark.parametrize('stray', ['a', 'b'])
 def test_two_that_disagree_raise_a_dispute_and_the_result_covers_both(mode, stray):
     rig = Rig('a b', mode=mode, process_noise=0.01)
-    speak(rig, 0, 1, a=0, b=0)
+    publish(rig, 0, 1, a=0, b=0)
     places = {'a': 0, 'b': 0, stray: 100}
-    early, late = speak(rig, 1, 1.5, **places), speak(rig, 1.5, 9, **places)
+    early, late = publish(rig, 1, 1.5, **places), publish(rig, 1.5, 9, **places)
     assert early.disputed == late.disputed == (stray,)
     assert abs(early.mean[0]) < 1e-6 and abs(late.mean[0]) < 1e-6
     assert early.covariance[0, 0] < 0.02 and late.covariance[0, 0] >= 100**2
-    healed = speak(rig, 9, 9.3, a=0, b=0)
+    healed = publish(rig, 9, 9.3, a=0, b=0)
     assert not healed.disputed and healed.covariance[0, 0] < 0.02
 
 
 def test_a_lone_outlier_does_not_reach_the_recursive_state():
     rig = Rig('a', mode='recursive', process_noise=0.01)
     for start, end, x in ((0, 1, 0), (1, 1.1, 100), (1.1, 3, 0)):
-        speak(rig, start, end, a=x)
+        publish(rig, start, end, a=x)
     assert max(abs(each.mean[0]) for each in rig.outputs[1:]) < 1e-6
 
 
 def test_a_source_that_has_left_does_not_lock_out_the_other():
     rig = Rig('a b', mode='recursive', process_noise=0.01)
-    speak(rig, 0, 1, a=0, b=0)
-    assert speak(rig, 1, 7, a=100).mean[0] == pytest.approx(100, abs=0.01)
+    publish(rig, 0, 1, a=0, b=0)
+    assert publish(rig, 1, 7, a=100).mean[0] == pytest.approx(100, abs=0.01)
 
 
 def test_a_gated_source_still_gives_what_only_it_observes():
     rig = Rig({'a': {}, 'b': {'fields': 'x y'}, 'c': {'fields': 'x y'}})
-    speak(rig, 0, 1, a=0, b=0, c=0)
-    output = speak(rig, 1, 2, a=100, b=0, c=0)
+    publish(rig, 0, 1, a=0, b=0, c=0)
+    output = publish(rig, 1, 2, a=100, b=0, c=0)
     assert abs(output.mean[0]) < 0.01 and output.covariance[2, 2] >= 1
 
 
@@ -101,28 +101,28 @@ def test_an_outlier_in_heading_does_not_split_the_others():
 
 @both_modes
 def test_the_gate_can_be_off_or_set_for_one_source(mode):
-    output = speak(Rig('a b', mode=mode, gate=0), 0, 0.1, a=0, b=100)
+    output = publish(Rig('a b', mode=mode, gate=0), 0, 0.1, a=0, b=100)
     assert output.mean[0] == pytest.approx(50)
-    output = speak(Rig({'a': {}, 'b': {'gate': 1}}, mode=mode), 0, 0.1, a=0, b=0.5)
+    output = publish(Rig({'a': {}, 'b': {'gate': 1}}, mode=mode), 0, 0.1, a=0, b=0.5)
     assert statuses(output) == {'a': 'fused', 'b': 'gated'}
 
 
 def test_a_precise_stray_does_not_win_against_coarse_sources():
     rig = Rig({'slam': {}, **{name: {'fields': 'x y', 'variance': 4.0} for name in 'ab'}})
-    speak(rig, 0, 1, slam=0, a=0, b=0)
-    assert abs(speak(rig, 1, 2, slam=100, a=0, b=0).mean[0]) < 0.1
+    publish(rig, 0, 1, slam=0, a=0, b=0)
+    assert abs(publish(rig, 1, 2, slam=100, a=0, b=0).mean[0]) < 0.1
 
 
 def test_a_coarse_source_can_correct_a_confident_start():
     initial = {'mean': [0, 0, 0], 'variance': 0.01}
     rig = Rig({'a': {'fields': 'x y', 'variance': 9.0}}, mode='recursive', initial=initial)
-    assert speak(rig, 0, 2, a=30).mean[0] == pytest.approx(30, abs=1)
+    assert publish(rig, 0, 2, a=30).mean[0] == pytest.approx(30, abs=1)
 
 
 @both_modes
 def test_sources_that_odometry_carries_keep_their_vote_while_silent(mode):
     rig = Rig('a b stray', mode=mode, motion=WHEELS, history=1.0)
-    speak(rig, 0, 0.1, a=0, b=0)
+    publish(rig, 0, 0.1, a=0, b=0)
     for time in np.arange(0.1, 5, 0.1):
         rig.send('motion', make.twist(time, cov=1e-6)).send('stray', make.pose(time, (100, 0)))
     assert abs(rig.at(5).mean[0]) < 1e-6
@@ -130,8 +130,8 @@ def test_sources_that_odometry_carries_keep_their_vote_while_silent(mode):
 
 def test_dead_sources_do_not_outvote_the_live_one():
     rig = Rig('a b live', process_noise=0.01)
-    speak(rig, 0, 1, a=0, b=0, live=0)
-    output = speak(rig, 1, 7, live=60)
+    publish(rig, 0, 1, a=0, b=0, live=0)
+    output = publish(rig, 1, 7, live=60)
     assert (output.mean[0], output.disputed) == (60, ())
 
 
@@ -143,8 +143,8 @@ def test_a_row_that_only_the_others_together_contradict(mode):
         for name, angle in angles.items()
     }
     rig = Rig(sources, 'x y', mode=mode, process_noise=0.01)
-    speak(rig, 0, 1, **dict.fromkeys(angles, 0))
-    output = speak(rig, 1, 4, **dict.fromkeys(angles, 0) | {'b': 100})
+    publish(rig, 0, 1, **dict.fromkeys(angles, 0))
+    output = publish(rig, 1, 4, **dict.fromkeys(angles, 0) | {'b': 100})
     assert np.abs(output.mean).max() < 1e-6 and statuses(output)['b'] == 'gated'
 
 

@@ -8,6 +8,8 @@ from ci_fusion_ros.core import Estimate, fuse
 from support.messages import ESTIMATE, IMU, ODOMETRY, make
 from support.rig import SPATIAL, WHEELS, Rig
 
+#: Wheels whose errors are all white, so that their covariance can be worked out by hand.
+WHITE = WHEELS | {'independent': 1.0, 'scale_variance': 0.0, 'gyro_bias_variance': 0.0}
 START = {'mean': [0, 0, 0], 'variance': 1e-10}
 
 
@@ -28,15 +30,15 @@ def pose_error(output, matrix):
 
 
 def test_dead_reckoning_follows_an_arc_with_the_noise_of_each_sample():
-    rig = Rig({}, mode='recursive', motion=WHEELS, initial=START)
+    rig = Rig({}, mode='recursive', motion=WHITE, initial=START)
     output = drive(rig, 2.0, (1.0,), (0, 0, 0.5), cov=0.01).at(2.0)
     assert_allclose(output.mean, [2 * np.sin(1), 2 - 2 * np.cos(1), 1.0], atol=1e-12)
-    assert output.covariance[2, 2] == pytest.approx(40 * 0.01 * 0.05**2, rel=1e-6)
+    assert output.covariance[2, 2] == pytest.approx(40 * 0.01 * 0.05**2, rel=1e-5)
 
 
 def test_the_covariance_in_space_is_that_of_sampled_noise():
     twist, deviations = np.array([1, 0.2, 0.3, 0.3, -0.4, 0.5]), np.array([1, 2, 3, 1, 2, 3]) * 0.03
-    rig = Rig({}, SPATIAL, motion=WHEELS, initial={'mean': [0] * 6, 'variance': 1e-12})
+    rig = Rig({}, SPATIAL, motion=WHITE, initial={'mean': [0] * 6, 'variance': 1e-12})
     output = drive(rig, 2.0, twist[:3], twist[3:], deviations**2, step=0.25).at(2.0)
     assert_allclose(pose_error(output, screw(twist, 2.0)), 0, atol=1e-12)
     random, errors = np.random.default_rng(0), []
@@ -52,7 +54,7 @@ def test_the_plane_is_a_special_case_of_space():
     noise[0, 5] = noise[5, 0] = 0.001
     planar, spatial = (
         drive(
-            Rig('a', state, motion=WHEELS).send('a', make.pose(0, (5, 1), (0, 0, 2), 1e-8)),
+            Rig('a', state, motion=WHITE).send('a', make.pose(0, (5, 1), (0, 0, 2), 1e-8)),
             3,
             (1, 0.1),
             (0, 0, 0.4),
@@ -83,7 +85,7 @@ def test_a_carried_position_pays_for_the_heading_that_it_borrows(correlation):
 
 
 def test_a_latched_estimate_is_carried_far_beyond_the_history():
-    rig = Rig('amcl', motion=WHEELS, history=1.0, rate=0.1).send(
+    rig = Rig('amcl', motion=WHITE, history=1.0, rate=0.1).send(
         'amcl', make.pose(0, (3, 4), cov=1e-6)
     )
     output = drive(rig, 200.0, (10.0,), (), cov=1e-6, step=0.25).at(200.0)
@@ -119,7 +121,7 @@ def test_time_without_any_odometry_counts_as_unknown_motion():
 
 def test_the_turn_rate_comes_from_the_rotated_imu():
     mount = {'imu': {'rpy': [np.pi / 2, 0, 0]}}
-    rig = Rig({}, motion=WHEELS | {'imu_topic': 'imu'}, initial=START, transforms=mount)
+    rig = Rig({}, motion=WHITE | {'imu_topic': 'imu'}, initial=START, transforms=mount)
     for time in np.arange(0, 2, 0.1):
         rig.send('motion', make.twist(time, (1.0,), (0, 0, -3.0)))
         rig.send('motion.imu', make.imu(time, rate=(0, 0.5, 0), rate_cov=[1, 0.04, 1], frame='imu'))

@@ -38,7 +38,8 @@ def test_the_result_does_not_depend_on_the_order_of_arrival(mode, spatial):
 
 @both_modes
 def test_a_late_estimate_counts_at_its_own_stamp(mode):
-    rig = Rig('fast slow', mode=mode, motion=WHEELS)
+    calibrated = WHEELS | {'scale_variance': 0.0, 'gyro_bias_variance': 0.0}
+    rig = Rig('fast slow', mode=mode, motion=calibrated)
     for index in range(30):
         rig.send('motion', make.twist(index / 10, (2.0,), cov=1e-8))
         rig.send('fast', make.pose(index / 10, (index / 5 + 0.5, 0), cov=1.0))
@@ -64,7 +65,8 @@ def test_a_wild_stamp_is_refused_and_blocks_nothing(mode, stamp, cause, words):
     assert (
         words in rig.health['a'].reasons[cause] and 'use_sim_time' in rig.health['a'].reasons[cause]
     )
-    assert rig.send('a', make.pose(1.1, (0.2, 0))).at(1.1).mean[0] == pytest.approx(0.2)
+    gain = 0.61 / 0.62 if mode == 'recursive' else 1
+    assert rig.send('a', make.pose(1.1, (0.2, 0))).at(1.1).mean[0] == pytest.approx(0.2 * gain)
 
 
 def test_a_small_lead_is_ordinary():
@@ -118,7 +120,7 @@ def test_a_start_pose_replaces_what_was_known(mode):
 
 def test_a_reset_returns_to_the_initial_state():
     rig = Rig('a', mode='recursive', initial={'mean': [1, 0, 0], 'variance': 4.0})
-    assert rig.send('a', make.pose(0.5, (2, 0))).at(0.5).mean[0] == pytest.approx(2)
+    assert rig.send('a', make.pose(0.5, (2, 0))).at(0.5).mean[0] == pytest.approx(1 + 4 / 4.01)
     rig.pipeline.reset()
     assert_allclose(rig.at(0.6).mean, [1, 0, 0])
 
@@ -126,5 +128,5 @@ def test_a_reset_returns_to_the_initial_state():
 def test_only_the_first_message_of_a_latched_source_may_be_old():
     rig = Rig({'a': {'qos': 'latched'}}, process_noise=1.0)
     rig.send('a', make.pose(-600, (3, 0)), at=10).send('a', make.pose(-599, (4, 0)), at=10)
-    assert (rig.at(10).mean[0], rig.at(10).covariance[0, 0]) == pytest.approx((3, 2.51))
+    assert (rig.at(10).mean[0], rig.at(10).covariance[0, 0]) == pytest.approx((3, 610.01))
     assert (rig.health['a'].warnings, rig.refusals('a')) == ({'old_latched': 1}, {'too_old': 1})

@@ -45,7 +45,7 @@ class Copies:
         irregular = (np.abs(np.diff(own, 2, axis=0)) > tolerance).any(axis=1)
         if len(own) < _FEWEST_SHARED + 2:  # At the very start, all that there is must show it.
             return bool(shared.all() and irregular.all())
-        return np.count_nonzero(shared[2:] & irregular) >= _FEWEST_SHARED
+        return int((shared[2:] & irregular).sum()) >= _FEWEST_SHARED
 
     def _values(self, latest: Observation) -> np.ndarray:
         recent = self._recent.get(stream_of(latest), ())

@@ -15,7 +15,7 @@ from .._space import Belief
 
 #: Seconds that the sum remembers: a slow robot must cover several of its fixes' sigmas in them.
 _MEMORY = 20.0
-#: The standard deviations are added as if wholly correlated, so at this multiple of them a
+#: The sum's standard deviation is overstated, so at this multiple of it a
 #: component raises a false alarm in fewer than 1 of 10,000 seconds.
 _SIGMAS = 4.0
 
@@ -58,7 +58,7 @@ class MotionResidual(NamedTuple):
 
     def fault(self, fuser: Fuser) -> Refusal | None:
         space, calibration = fuser.space, self.last.point.calibration
-        allowed = self.uncertainty + self.deviation + np.sqrt(np.abs(self.white_variance))
+        allowed = np.sqrt((self.uncertainty + self.deviation) ** 2 + np.abs(self.white_variance))
         correction = self.correction
         for column in space.pose.columns:
             if abs(correction[column]) > _SIGMAS * allowed[column]:

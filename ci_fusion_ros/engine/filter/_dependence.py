@@ -25,7 +25,7 @@ _FEWEST = 3
 class InnovationRecord(NamedTuple):
     """Running means of one stream's innovations, in its own standard deviations."""
 
-    count: int = 0
+    samples: int = 0
     square: float = 0.0
     mean: tuple[float, ...] = ()
     #: The share of its messages whose covariance differed from the one before, which is kept.
@@ -49,7 +49,7 @@ class InnovationRecord(NamedTuple):
     @property
     def is_dependent(self) -> bool:
         # The variance of a sum of the innovations, for each of them: 1 for white noise, too.
-        long_run = min(self.count, 2 * _MEMORY) * sum([each * each for each in self.mean])
+        long_run = min(self.samples, 2 * _MEMORY) * sum([each * each for each in self.mean])
         level = max(self.square, long_run / len(self.mean))
         return level < (_QUIET if self.variation > 0.5 else _SILENT)
 
@@ -62,6 +62,6 @@ def uses_intersection(
         return source.rule == 'intersection'
     if source.independent == 1:
         return False
-    if record.count < _FEWEST or (observation.sender and not has_sensor):
+    if record.samples < _FEWEST or (observation.sender and not has_sensor):
         return bool(observation.sender)
     return record.is_dependent

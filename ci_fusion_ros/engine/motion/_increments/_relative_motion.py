@@ -1,11 +1,11 @@
 """Uncertain relative poses, and how they are chained."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ....geometry import IDENTITY, Array, Transform, adjoint, pose_rotation, so3
+from ..._correlation import bound_of_sum
 
 
 class RelativeMotion(NamedTuple):
@@ -20,7 +20,7 @@ class RelativeMotion(NamedTuple):
         lever, turn = adjoint(rotation @ later.transform.translation), pose_rotation(rotation)
         first, second = lever @ self.errors @ lever.T, turn @ later.errors @ turn.T
         errors = first + second
-        errors[1] = correlated_sum(first[1], second[1])
+        errors[1] = bound_of_sum(first[1], second[1])
         return RelativeMotion(self.transform @ later.transform, errors)
 
     def inverse(self) -> 'RelativeMotion':
@@ -43,11 +43,3 @@ def part_of(increment: Array, errors: Array, first: float, last: float) -> Relat
     return RelativeMotion(
         Transform(travel, so3.exp(share * increment[3:])), lever @ errors @ lever.T
     )
-
-
-def correlated_sum(first: Array, second: Array) -> Array:
-    """A bound on the covariance of a sum under any correlation; either term may be singular."""
-    own, other = np.abs(first.diagonal()), np.abs(second.diagonal())
-    scale = 1 / (own + other + 1e-300)
-    one, two = math.sqrt(own @ scale), math.sqrt(other @ scale)
-    return (one + two) * (first / one + second / two) if one and two else first + second

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry import SECOND, Array
+from ..._correlation import bound_of_sum
 from ._consensus import MEMORIES, Comparison, Readings, Verdict, compare, vote, weigh
-from ._relative_motion import RelativeMotion, correlated_sum, part_of
+from ._relative_motion import RelativeMotion, part_of
 from ._settings import Settings, lengths, pose_vector
 
 #: The twist that is held is a mean over this time (s), lest a fast source's jitter be held too.
@@ -94,7 +95,7 @@ def _add_unknown(errors: Array, growth: Array, recent: Array) -> None:
     The filter's gain sees only the random walk. That grows too, so absolute sources take over.
     """
     errors[0, _DIAGONAL, _DIAGONAL] += growth * recent
-    errors[1] = correlated_sum(errors[1], np.diag(growth**2))
+    errors[1] = bound_of_sum(errors[1], np.diag(growth**2))
 
 
 def _drift(settings: Settings, weights: Array, travel: Array, seconds: float) -> Array:
