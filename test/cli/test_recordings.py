@@ -107,7 +107,8 @@ def husky_distances(data, withheld):
                 pipeline.advance(now)
                 # Before the fix is fused, so that it cannot vouch for itself.
                 if (mean := pipeline.engine.estimate(stamp_of(record.message)).mean) is not None:
-                    place = pipeline._plane.locate(record.message)[:2]
+                    fix = record.message
+                    place = pipeline.plane.to_local(fix.latitude, fix.longitude, fix.altitude)[:2]
                     distances.append((seconds, np.linalg.norm(mean[:2] - place)))
             if record.topic != '/fix' or not withheld(seconds):
                 player.feed(pipeline, now, record)
