@@ -62,9 +62,10 @@ class Tuning:
 
     @property
     def _is_rejected(self) -> bool:
-        """More error is a price worth paying only to correct a covariance."""
+        """A fit that fails on the held-out part is worth having only to correct a covariance."""
         held = all(each.excess.estimate <= 1 for each in (self.before.fitted, self.before.held_out))
-        return self._rise > _WORSE and held and self.overconfidence <= _OVERCONFIDENT
+        is_worse = self._rise > _WORSE or (self.widened is not None and self._rise > -_WORSE)
+        return is_worse and held and self.overconfidence <= _OVERCONFIDENT
 
     def __str__(self) -> str:
         changes = [[key, old, _shown(new)] for key, old, new, _ in self._changes()]
@@ -129,6 +130,11 @@ class Tuning:
                 else 'The new values are written all the same, since a covariance was too small'
             )
             yield f'on the held-out part the error is {self._rise:.0%} larger than before. {verdict}'
+        elif self._is_rejected:
+            yield (
+                'on the held-out part the fitted covariance is too small, with no gain in '
+                'accuracy. The old covariance held, so the old values are kept'
+            )
         for part, score in (('fitted', self.written.fitted), ('held-out', written)):
             if (coverage := score.consistency.coverage) < _LEAST_COVERAGE:
                 yield (

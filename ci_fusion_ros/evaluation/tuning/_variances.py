@@ -11,7 +11,8 @@ from .._residuals import Column
 from ._margins import Ratio, heavy_tailed_ratio, ratio_of
 from ._settings import Settings, input_knob
 
-#: How an error splits between these depends on the route, so their variances are kept alike.
+#: How an error splits between these depends on the route, so neither is lowered below what the
+#: other needs, and they are kept alike.
 _TWINS = {'x': 'y', 'y': 'x', 'roll': 'pitch', 'pitch': 'roll'}
 #: Variances within this ratio are alike, and so are factors, which then share a `covariance_scale`.
 _ALIKE = 4.0
@@ -44,8 +45,8 @@ def fit_source(
     claimed = {label: rms(each.deviations) ** 2 for label, each in columns.items()}
     wanted = {label: factors[label] * claimed[label] for label in factors}
     for label in factors.keys() & _TWINS:
-        floor = wanted.get(_TWINS[label], 0.0) / _ALIKE
-        factors[label] = max(factors[label], floor / claimed[label])
+        twin = wanted.get(_TWINS[label], 0.0) / claimed[label]
+        factors[label] = max(factors[label], min(twin, 1.0), twin / _ALIKE)
     worst = max(ratios, key=lambda label: ratios[label].estimate)
     reason = (
         f'against the truth, the error variance in {worst} was {ratios[worst].estimate:.3g} times '
