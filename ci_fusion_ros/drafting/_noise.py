@@ -13,8 +13,8 @@ from ._tracks import covers
 #: Odometry is taken to slip by this share of the speed, beyond what its covariance says.
 _SLIP = 0.1
 #: Once the filter estimates the wheel scale and the gyro's bias, these shares are left: the slip of
-#: tyres, and the scale error of a MEMS gyro. Its bias wanders by about this much (rad^2/s).
-_CALIBRATED_SLIP, _GYRO_ERROR, _CALM_HEADING = 0.04, 0.01, 1e-5
+#: tyres, and the scale error of a MEMS gyro.
+_CALIBRATED_SLIP, _GYRO_ERROR = 0.05, 0.01
 #: Lower limits, for a robot that hardly moves in the bag: of a pose, and of a velocity.
 _CALM_POSE, _CALM_TWIST = 1e-4, 1e-2
 #: Changes are measured over these many seconds, and all but the briskest tenth are allowed for.
@@ -60,16 +60,13 @@ def _slip(name: str, plan: Plan, odometry: Stream) -> float:
     # cannot remove. The full slip makes the filter follow it closely.
     if not (plan.is_recursive and plan.gyro and lead and lead.measures('x')):
         return max(_SLIP**2 * _brisk(odometry.series([f'v{name}'])[1]), _CALM_POSE)
+    if name in names.ORIENTATION:
+        turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount[2]
+        return max(_GYRO_ERROR**2 * _brisk(turns), _CALM_POSE)
     speed = _brisk(odometry.series(['vx'])[1])
     least, most = (max(share**2 * speed, _CALM_POSE) for share in (_CALIBRATED_SLIP, _SLIP))
     misfit = misfit_density(odometry, plan.gyro, lead)
-    slip = most if misfit is None else min(max(misfit, least), most)
-    if name not in names.ORIENTATION:
-        return slip
-    turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount[2]
-    # A misfit may be the gyro's fault too.
-    wander = float(np.interp(slip, [least, most], [_CALM_HEADING, _CALM_POSE]))
-    return max(_GYRO_ERROR**2 * _brisk(turns), wander)
+    return most if misfit is None else min(max(misfit, least), most)
 
 
 def _acceleration_density(stream: Stream, key: str) -> float:

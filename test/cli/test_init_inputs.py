@@ -244,7 +244,7 @@ def test_what_a_raw_imu_is_used_for(configured, others, model):
     assert configured({'/imu': imu} | slower, rate=50, seconds=8).motion.model == model
 
 
-@pytest.mark.parametrize(('slip', 'noise'), [(0.0, 0.04**2), (0.3, 0.1**2)])
+@pytest.mark.parametrize(('slip', 'noise'), [(0.0, 0.05**2), (0.3, 0.1**2)])
 def test_the_slip_is_measured_against_the_fixes(configured, slip, noise):
     def wheels(t):
         message = odometry(t)
