@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from benchmarks.tables import DATA, Row, chooser, print_table
+from benchmarks.tables import Row, chooser, parse_with_data, print_table
 from ci_fusion_ros.adapters import ERROR
 from ci_fusion_ros.bag import BagReader, Player
 from ci_fusion_ros.config import read_parameters
@@ -51,11 +51,7 @@ def rows(names: Sequence[str], data: Path) -> Iterator[Row]:
 
 
 def main() -> int:
-    parser = chooser('alarms', __doc__, BAGS)
-    parser.add_argument('--data', type=Path, default=DATA, help='the folder of the recordings')
-    options = parser.parse_args()
-    if not (options.data / 'recordings').is_dir():
-        parser.error(f'{options.data} holds no recordings; give --data')
+    options = parse_with_data(chooser('alarms', __doc__, BAGS))
     print_table(HEADER, rows(options.names or tuple(BAGS), options.data))
     return 0
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tables import DATA, Row, chooser, print_table
+from benchmarks.tables import Row, chooser, parse_with_data, print_table
 from ci_fusion_ros.bag import replay
 from ci_fusion_ros.config import read_parameters
 from support.recordings import read_with_rosbags
@@ -96,11 +96,7 @@ def rows(names: Sequence[str], data: Path) -> Iterator[Row]:
 
 
 def main() -> int:
-    parser = chooser('recordings', __doc__, GROUPS)
-    parser.add_argument('--data', type=Path, default=DATA, help='the folder that holds recordings/')
-    options = parser.parse_args()
-    if not (options.data / 'recordings').is_dir():
-        parser.error(f'{options.data} holds no recordings; give --data')
+    options = parse_with_data(chooser('recordings', __doc__, GROUPS))
     return 1 if print_table(HEADER, rows(options.names or tuple(GROUPS), options.data)) else 0
 
 

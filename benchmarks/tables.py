@@ -27,9 +27,18 @@ def chooser(
     return parser
 
 
+def parse_with_data(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Add the option --data, which must name the folder of recordings, and parse."""
+    parser.add_argument('--data', type=Path, default=DATA, help='the folder that holds recordings/')
+    options = parser.parse_args()
+    if not (options.data / 'recordings').is_dir():
+        parser.error(f'{options.data} holds no recordings; give --data')
+    return options
+
+
 def print_table(header: Sequence[str], rows: Iterable[Row]) -> int:
     """Print row by row, with a last column for the verdict. Returns the number of misses."""
-    header = [*header, *(() if header[-1] == 'Target' else ['Target'])]
+    header = [*header, 'Target']
     print(f'\n| {" | ".join(header)} |\n' + '|---' * len(header) + '|')
     missed = 0
     for cells, met in rows:

@@ -22,7 +22,7 @@ _OPEN = (
 def write_process_noise(parameters: Parameters, state: tuple[str, ...], out: Section) -> None:
     key = 'process_noise_covariance'
     noise = _diagonal(parameters, key, state, 'process_noise')
-    origin = f'from {key}' if noise else "robot_localization's default"
+    origin = f'from {key}' if noise else "robot_localization's default; less is often better"
     noise = noise or dict(zip(names.STANDARD, _PROCESS_NOISE, strict=True))
     out.set('process_noise', [noise[name] for name in state], origin)
 
