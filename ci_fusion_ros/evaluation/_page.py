@@ -11,11 +11,11 @@ from . import _markup as markup
 from . import _tables as tables
 from ._charts import distance_chart, error_chart, weight_chart
 from ._figures import Figures, SourceSeries
+from ._finding import Finding
 from ._residuals import Column
 from ._result import Evaluation
 from ._scoring import Series
 from ._track_section import track_section
-from ._verdict import Finding
 
 _CI_COLOUR, _INDEPENDENT_COLOUR = '#0b63c5', '#d1403a'
 #: Only as many sources as there are colours are drawn. The tables have all.

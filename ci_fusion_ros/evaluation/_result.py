@@ -9,6 +9,7 @@ from ..geometry import Transform, so3
 from ._agreement import Agreement
 from ._faults import Fault
 from ._figures import Figures, SourceSeries
+from ._finding import Finding
 from ._metrics import Accuracy, Consistency
 from ._relative_error import RelativeError
 from ._scoring import Series
@@ -20,7 +21,6 @@ from ._tables import (
     main_table,
     weight_meaning,
 )
-from ._verdict import Finding
 
 #: Keys may be added under one number, but never renamed, removed or given another meaning.
 #: That is why they are spelt out here, and not taken from the names of attributes.

@@ -1,7 +1,6 @@
 """What the figures mean, and what to do about it, in plain sentences."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,36 +8,16 @@ from ..adapters import HARMLESS
 from ..config import POSITION
 from ._agreement import CONFLICT
 from ._figures import Figures, SourceSeries
-from ._metrics import Accuracy, Consistency, accuracy_of
-from ._residuals import errors_of
+from ._finding import Finding, Level
+from ._frame_findings import UNTESTED, frame_findings
+from ._metrics import Accuracy, Consistency
 
-Level = Literal['problem', 'note', 'good']
 _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 
 #: What happens to a smaller share of the results or messages is no problem.
 _NOTICEABLE = 0.05
 #: With fewer independent errors the bounds of the NEES are too wide to mean much.
 _FEW_SAMPLES = 5
-#: A position error that alignment would cut to this share is a matter of frames.
-_FRAME_FAULT = 0.25
-#: So many results suffice to see that.
-_FRAME_SAMPLES = 500
-_FITTED = (
-    'Each track is fitted to the truth ({}). That hides an offset and part of the drift, so the '
-    'NEES and the coverage do not prove the covariance honest.'
-)
-_UNTESTED = (
-    'All sources drift, so the fused covariance is that of the error since the start, which a '
-    'fitted alignment spreads over the whole track. To test it, use `--align origin`.'
-)
-_ALIGNMENT_NOTES = {
-    'rigid': _FITTED.format('shift and rotation'),
-    'yaw': _FITTED.format('shift and heading'),
-    'origin': (
-        "Each track's first {} is laid on the truth's, and its error passes to all later ones. "
-        'That tests the covariance of an odometry, but makes an absolute source look worse.'
-    ),
-}
 _WHY_NO_WEIGHT = {
     'unused': 'the result is tighter without it',
     'gated': 'it disagrees with the others and is left out',
@@ -47,20 +26,11 @@ _WHY_NO_WEIGHT = {
 }
 
 
-class Finding(NamedTuple):
-    level: Level
-    #: A fixed word for scripts; the text may change.
-    code: str
-    #: The source or input that it is about; empty for the fusion.
-    subject: str
-    text: str
-
-
 def findings_of(figures: Figures) -> list[Finding]:
     """The first finding is the one on the fused result, and the problems follow it."""
     accuracy = figures.ci.accuracy
     if accuracy:
-        findings = [*_of_comparison(figures, accuracy), *_of_frames(figures, accuracy)]
+        findings = [*_of_comparison(figures, accuracy), *frame_findings(figures, accuracy)]
         if figures.scoring.align:  # An alignment for each would hide an offset between sources.
             findings += _of_conflicts(figures)
     else:
@@ -70,7 +40,7 @@ def findings_of(figures: Figures) -> list[Finding]:
     findings += [*_of_availability(figures), *_of_refusals(figures), *_of_warnings(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
     if not figures.tests_covariance:
-        return [Finding('note', 'inconclusive', '', _UNTESTED), *findings]
+        return [Finding('note', 'inconclusive', '', UNTESTED), *findings]
     return [_of_fusion(figures.ci.consistency), *findings]
 
 
@@ -135,35 +105,6 @@ def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
     if naive and naive.grade == 'overconfident' and figures.tests_covariance:
         text = f'Fusion that assumes independence would be overconfident ({_evidence(naive)}).'
         yield Finding('note', 'independence_fails', '', text)
-
-
-def _of_frames(figures: Figures, accuracy: Accuracy) -> Iterator[Finding]:
-    ci = figures.ci
-    if ci.alignment:
-        what = 'pose' if 'yaw' in figures.truth_components else 'position'
-        yield Finding('note', 'aligned', '', _ALIGNMENT_NOTES[ci.alignment].format(what))
-        return
-    if not (ci.consistency and accuracy.position_rmse) or ci.consistency.is_safe:
-        return
-    height = ci.errors.columns.get('z')
-    if (
-        height
-        and 'z' in ci.consistency.overconfident_in
-        and height.errors.std() < abs(offset := height.errors.mean())
-    ):
-        text = (
-            f'z is {offset:.3g} m off on average. If the height of the truth is not that of '
-            'base_frame, add `--truth-fields x,y`.'
-        )
-        yield Finding('note', 'height_offset', '', text)
-    aligned = ci.track.thinned(_FRAME_SAMPLES).aligned('rigid')
-    rest = aligned and accuracy_of(errors_of(aligned.residuals())).position_rmse
-    if rest and rest < _FRAME_FAULT * accuracy.position_rmse:
-        text = (
-            f'A shift and a rotation would cut the position error to {rest:.3g} m. If the truth '
-            'is in a frame of its own, add `--align rigid`.'
-        )
-        yield Finding('problem', 'misaligned', '', text)
 
 
 def _of_conflicts(figures: Figures) -> Iterator[Finding]:

@@ -113,4 +113,5 @@ def test_ci_halves_the_error_of_localizers_that_share_odometry(data, evaluate, u
     ci, lidar = report['ci']['accuracy'], report['sources']['lidar']['accuracy']
     assert lidar['position_rmse'] == pytest.approx(0.198, abs=0.001)
     assert ci['position_rmse'] < 0.11
-    assert ci['nees_per_dof'] == pytest.approx(0.48, abs=0.02)
+    assert ci['coverage_95'] >= 0.95
+    assert ci['position_rmse'] < ci['claimed_position_rmse'] < lidar['claimed_position_rmse']

@@ -13,14 +13,12 @@ from .._alignment import Alignment
 from .._result import printable
 from .._tables import degrees, number, without_empty_columns
 from ._settings import Settings
-from ._trials import Score
+from ._trials import LEAST_COVERAGE, Score
 
 #: A rise in the held-out RMSE by a smaller share is not called worse.
 _WORSE = 0.02
 #: A variance that is more times too small than this is corrected even if the error grows.
 _OVERCONFIDENT = 2.0
-#: A smaller share of errors inside their 95% regions is a failure, and no longer bad luck.
-_LEAST_COVERAGE = 0.9
 
 _BLIND = (
     'without --truth, variances were only raised. Residuals cannot show an error that the sources '
@@ -129,14 +127,14 @@ class Tuning:
                 if self._is_rejected
                 else 'The new values are written all the same, since a covariance was too small'
             )
-            yield f'on the held-out part the error is {self._rise:.0%} larger than before. {verdict}'
+            yield f'on the held-out part the error is {self._rise:.0%} larger now. {verdict}'
         elif self._is_rejected:
             yield (
                 'on the held-out part the fitted covariance is too small, with no gain in '
                 'accuracy. The old covariance held, so the old values are kept'
             )
         for part, score in (('fitted', self.written.fitted), ('held-out', written)):
-            if (coverage := score.consistency.coverage) < _LEAST_COVERAGE:
+            if (coverage := score.consistency.coverage) < LEAST_COVERAGE:
                 yield (
                     f'on the {part} part only {coverage:.0%} of the '
                     f'{"errors" if self.has_truth else "residuals"} are inside the 95% region; '

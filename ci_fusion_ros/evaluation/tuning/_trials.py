@@ -30,6 +30,8 @@ _SEARCH_RATE = 3.7
 _SEARCH_RESULTS = 300
 #: Two trials are compared in this many blocks of time, to see whether a gain is general.
 _BLOCKS = 8
+#: An honest 95% region misses its share on half of all short recordings, but seldom this one.
+LEAST_COVERAGE = 0.9
 #: Without a truth, residuals up to this many times their variance are no sign of a lagging filter.
 _TOLERATED_RESIDUAL = 2.0
 
@@ -131,7 +133,8 @@ class Trials:
             if 'yaw' in replay.timeline.truth_components:
                 claims = self._errors([self._part(from_start, held_out)])
         ratios = [ratio_of(each.errors / each.deviations) for each in claims.columns.values()]
-        outside = float(np.quantile(claims.squares / chdtri(claims.sizes, 0.05), 0.95))
+        share = LEAST_COVERAGE if held_out else 0.95
+        outside = float(np.quantile(claims.squares / chdtri(claims.sizes, 0.05), share))
         excess = Ratio(*np.max([*ratios, (outside,) * 3], axis=0).tolist())
         return self._score(errors, consistency_of(claims), excess, held_out)
 

@@ -46,7 +46,8 @@ def tune(playback: Playback, file: ParameterFile, scoring: Scoring, replays: int
         after = outcome(settings) if settings.values else before
         widened = None
         if trials.has_truth and (excess := after.held_out.excess).estimate > 1:
-            widened = outcome(_widened(settings, excess.floor, 'held-out'))
+            # No margin: this is the worse of two parts already.
+            widened = outcome(_widened(settings, excess.estimate, 'held-out'))
     return Tuning(
         before=before,
         after=after,
