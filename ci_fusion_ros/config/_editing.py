@@ -8,7 +8,7 @@ from typing import NamedTuple
 import yaml
 
 from ._file import ParameterFile
-from ._writer import Value, comment_lines, written
+from ._writer import Value, comment_lines, printable, written
 from ._yaml import decode_text, read_bytes
 
 
@@ -20,9 +20,15 @@ class _Entry(NamedTuple):
 
 
 def edited(
-    file: ParameterFile, changes: Mapping[str, tuple[Value, str]], heading: list[str]
+    file: ParameterFile,
+    changes: Mapping[str, tuple[Value, str]],
+    heading: list[str],
+    table: str = '',
 ) -> str:
-    """The file's text with a new value and a comment for each dotted name in `changes`."""
+    """The file's text with a new value and a comment for each dotted name in `changes`.
+
+    It begins with the paragraphs of `heading` and the `table`, whose lines are not wrapped.
+    """
     text = re.sub(r'\r*\n|\r', '\n', decode_text(read_bytes(file.path))).rstrip('\n') + '\n'
     text = text.replace('\ufffd', '?')  # What is left of a legacy code page in a comment.
     # The C parser, which read the file, takes tabs between the words of a line.
@@ -44,6 +50,7 @@ def edited(
     for start, end, new in sorted(edits, key=lambda edit: edit[:2])[::-1]:
         text = text[:start] + new + text[end:]
     lines = [line for paragraph in heading for line in comment_lines(paragraph, '') or ['#']]
+    lines += [f'# {printable(line)}' for line in table.splitlines()]
     return '\n'.join([*lines, '', text])
 
 

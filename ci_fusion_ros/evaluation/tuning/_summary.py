@@ -84,13 +84,12 @@ class Tuning:
             *(f'WARNING: {each}.' for each in self._warnings()),
             *(f'Note: {each}.' for each in self._notes()),
             '',
-            *self._figures().splitlines(),
         ]
         changes = {
             key: (new, f'TUNED {key.rpartition(".")[2]}, was {old}: {reason}.')
             for key, old, new, reason in self._changes()
         }
-        return edited(self.before.settings.file, changes, heading)
+        return edited(self.before.settings.file, changes, heading, self._figures())
 
     def _changes(self) -> Iterator[tuple[str, str, float | list[float], str]]:
         old, new = self.before.settings, self.written.settings
