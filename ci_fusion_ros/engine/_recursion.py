@@ -1,5 +1,6 @@
 """One step of recursive mode: from the state before an event to the state after it."""
 
+import math
 from bisect import bisect_left
 from operator import attrgetter
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from ._solution import Solution
 from ._space import Belief
 from ._stream_status import StreamStatus
 from .faults import MotionResidual, gate_of, heavy_tail_scale
-from .filter import Filter, FilterState, Innovation, InnovationRecord, uses_intersection
+from .filter import Filter, FilterState, Innovation, InnovationRecord, Rule, choose_rule
 from .motion import Start
 
 #: The longest step of a nonlinear motion model, in ns. A bias turns the robot too little in it
@@ -71,7 +72,12 @@ class Recursion:
         if (values := belief.point.calibration) is not None:
             deviations = self._filter.deviations(filtered)[-len(values) :].tolist()
             entries = zip(motion.calibration, values.tolist(), deviations, strict=True)
-            calibration = {each.name: (value, sd) for each, value, sd in entries if each.variance}
+            # However wide the bound is, the truth is still within the prior.
+            calibration = {
+                name: (value, min(deviation, abs(value - mean) + math.sqrt(variance)))
+                for (name, mean, variance), value, deviation in entries
+                if variance
+            }
         return state.solution._replace(belief=belief, cost=None, calibration=calibration)
 
     def after(self, state: RecursionState, event: Observation | Checkpoint) -> RecursionState:
@@ -120,26 +126,35 @@ class Recursion:
 
         linear = innovation.linear
         record = state.records.get(stream, InnovationRecord())
-        record = record.after(linear.residual, observation.covariance)
+        record = record.after(linear.residual, observation.covariance, self._is_pose(observation))
         if source.student_t_dof:
             spread = innovation.expected + linear.covariance
             scale = heavy_tail_scale(source.student_t_dof, linear.residual, spread)
             linear = linear._replace(covariance=scale * linear.covariance)
             innovation = innovation._replace(linear=linear)
         records = {key: each for key, each in state.records.items() if key in streams}
-        has_sensor = any(each.is_sensor for key, each in records.items() if key != stream)
-        is_dependent = uses_intersection(source, observation, record, has_sensor)
-        if is_dependent and not self._fuser.assume_independent:
-            selective = has_sensor and source.rule == 'auto'
-            update = self._filter.intersection_update(prior, innovation, selective=selective)
-        else:
+        since = observation.stamp - config.history * SECOND
+        others = [
+            each
+            for key, each in records.items()
+            if key != stream and streams[key][0].stamp >= since
+        ]
+        rule = choose_rule(source, observation, record, others)
+        if rule is Rule.KALMAN or self._fuser.assume_independent:
             record = record._replace(is_sensor=not observation.sender)
             update = self._filter.kalman_update(prior, innovation)
+        else:
+            among_peers = rule is Rule.AMONG_PEERS
+            update = self._filter.intersection_update(prior, innovation, among_peers=among_peers)
         records[stream] = record
         filtered, weight, gap = update
         streams = _with_status(streams, StreamStatus(observation, weight, distance))
         solution = Solution(None, streams, optimality_gap=gap)
         return RecursionState(solution, filtered, state.earlier, records, residual)
+
+    def _is_pose(self, observation: Observation) -> bool:
+        space, picked = self._fuser.space, self._fuser.lineariser.layout(observation).picked
+        return space.yaw in picked and not set(picked).isdisjoint(space.position.columns)
 
     def _distance(
         self, observation: Observation, innovation: Innovation, last: StreamStatus | None

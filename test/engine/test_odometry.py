@@ -74,9 +74,8 @@ def test_wheel_scale_and_gyro_bias_are_estimated_and_bridge_an_outage(state):
         place = 10 * np.array([np.sin(time / 10), 1 - np.cos(time / 10)])
         if time <= 40:
             noise = random.normal(0, 0.01, 6)
-            rig.send(
-                'a', make.pose(time, [*place, 0] + noise[:3], [0, 0, time / 10] + noise[3:], 1e-4)
-            )
+            pose = np.add([*place, 0, 0, 0, time / 10], noise)
+            rig.send('a', make.pose(time, pose[:3], pose[3:], 1e-4))
     output = rig.at(60)
     for name, true in (('wheel_scale', 1 / 1.04), ('gyro_bias_z', 0.008)):
         value, deviation = output.calibration[name]

@@ -3,5 +3,5 @@
 docs/filter.md has the equations and the proof.
 """
 
-from ._dependence import InnovationRecord, uses_intersection
+from ._dependence import InnovationRecord, Rule, choose_rule
 from ._filter import Filter, FilterState, Innovation

@@ -1,9 +1,13 @@
-"""Whether a source contains our own output, so that a Kalman gain would count it twice.
+"""Which gain suits a source, by the look of its innovations.
 
-Such a source tells us mostly what we know, so its innovations are smaller than its own noise. Those
-of an independent sensor cannot be: white noise shows in each one, and a drift shows in their sum.
+A Kalman gain averages, which is right for a sensor. It is wrong for a source that contains our own
+output, and for an estimator, which has done its own averaging. Those get the paper's rule.
+
+A source that contains our output tells us mostly what we know, so its innovations are smaller than
+its own noise. A sensor's cannot be: white noise shows in each one, and a drift shows in their sum.
 """
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ...config import SourceConfig
@@ -18,6 +22,9 @@ _QUIET = 0.45
 #: The same for a source whose covariance is a constant, which our own never is. That is more often
 #: a sensor with an overstated variance, so it must be almost silent.
 _SILENT = 0.02
+#: Innovations whose sum grows so many times faster than white noise's persist. White noise in
+#: three components does so in 1 of 140 updates.
+_PERSISTENT = 4.0
 #: Before so many innovations, a peer counts as dependent and any other source does not.
 _FEWEST = 3
 
@@ -31,37 +38,73 @@ class InnovationRecord(NamedTuple):
     #: The share of its messages whose covariance differed from the one before, which is kept.
     variation: float = 0.0
     covariance: bytes = b''
+    #: It gives position and heading.
+    is_pose: bool = False
     #: It names no sender, and its latest estimate got the Kalman gain.
     is_sensor: bool = False
 
-    def after(self, residual: Array, covariance: Array) -> 'InnovationRecord':
+    def after(self, residual: Array, covariance: Array, is_pose: bool) -> 'InnovationRecord':
         scaled = (residual / covariance.diagonal() ** 0.5).tolist()
         data = covariance.tobytes()
-        count, square, mean, variation, last, _ = self
+        count, square, mean, variation, last, *_ = self
         if len(mean) != len(scaled):
             count, mean, last = 0, tuple(scaled), data
         share = 1 / min(count + 1, _MEMORY)
         square += share * (sum([each * each for each in scaled]) / len(scaled) - square)
         mean = tuple([old + share * (new - old) for old, new in zip(mean, scaled, strict=True)])
+        # Our own covariance may settle on a constant, so a source that has varied stays marked.
         variation = max(variation + share * ((data != last) - variation), variation > 0.9)
-        return InnovationRecord(count + 1, square, mean, variation, data)
+        return InnovationRecord(count + 1, square, mean, variation, data, is_pose)
 
     @property
-    def is_dependent(self) -> bool:
-        # The variance of a sum of the innovations, for each of them: 1 for white noise, too.
-        long_run = min(self.samples, 2 * _MEMORY) * sum([each * each for each in self.mean])
-        level = max(self.square, long_run / len(self.mean))
-        return level < (_QUIET if self.variation > 0.5 else _SILENT)
+    def _long_run(self) -> float:
+        """The variance of a sum of the innovations, for each of them: 1 for white noise, too."""
+        squares = sum([each * each for each in self.mean])
+        return min(self.samples, 2 * _MEMORY) * squares / len(self.mean)
+
+    @property
+    def _varies(self) -> bool:
+        return self.variation > 0.5
+
+    @property
+    def persists(self) -> bool:
+        return self._long_run > _PERSISTENT * self.square
+
+    @property
+    def contains_ours(self) -> bool:
+        return max(self.square, self._long_run) < (_QUIET if self._varies else _SILENT)
+
+    @property
+    def is_estimator(self) -> bool:
+        """Whole poses with a covariance that is worked out, and an error that persists."""
+        return self.is_pose and self._varies and (self.persists or self.square < _QUIET)
 
 
-def uses_intersection(
-    source: SourceConfig, observation: Observation, record: InnovationRecord, has_sensor: bool
-) -> bool:
-    """Among peers alone the paper's rule always applies. Beside a sensor the innovations decide."""
-    if source.rule != 'auto':
-        return source.rule == 'intersection'
-    if source.independent == 1:
-        return False
-    if record.samples < _FEWEST or (observation.sender and not has_sensor):
-        return bool(observation.sender)
-    return record.is_dependent
+class Rule(Enum):
+    KALMAN = auto()
+    INTERSECTION = auto()
+    #: The same, where only peers inform us.
+    AMONG_PEERS = auto()
+
+
+def choose_rule(
+    source: SourceConfig,
+    observation: Observation,
+    record: InnovationRecord,
+    others: list[InnovationRecord],
+) -> Rule:
+    """`others` are the records of the other streams that are publishing."""
+    if source.rule == 'kalman' or (source.rule == 'auto' and source.independent == 1):
+        return Rule.KALMAN
+    if observation.sender and not any(each.is_sensor for each in others):
+        return Rule.AMONG_PEERS
+    if source.rule == 'intersection':
+        return Rule.INTERSECTION
+    if record.samples < _FEWEST:
+        return Rule.INTERSECTION if observation.sender else Rule.KALMAN
+    # Averaging a sensor's drift would make the result seem better than the estimator beside it.
+    drifts_beside_estimator = record.persists and any(
+        each.is_estimator and not each.contains_ours for each in others
+    )
+    is_dependent = record.contains_ours or record.is_estimator or drifts_beside_estimator
+    return Rule.INTERSECTION if is_dependent else Rule.KALMAN

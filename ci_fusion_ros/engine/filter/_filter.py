@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ...core import IllConditionedError
 from ...geometry import Array, so3
@@ -25,9 +24,9 @@ _LARGE_STATE, _KEPT_TERMS_OF_LARGE = 32, 2
 #: The linearisation error is that of at most so many nominal standard deviations of the heading.
 #: With the bound itself it would feed on its own growth, through the wheel scale.
 _CURVATURE_SIGMAS = 2.0
-#: A bound is tightened by much if its standard deviations fall to this share. Peers' bounds differ
-#: by less through the order of their updates alone.
-_WORTHWHILE = 0.5
+#: A source that cannot beat the nominal covariance is still used if it cuts the bound's standard
+#: deviations to this share. A bound is commonly two or three times the likely error.
+_WORTHWHILE = 0.25
 #: A nominal variance of an angle (rad^2) is cut to this at the start, to keep the gain linear.
 _WIDEST_START = 0.5**2
 
@@ -201,36 +200,38 @@ class Filter:
         return Update(state, _share_followed(h, gain))
 
     def intersection_update(
-        self, prior: FilterState, innovation: Innovation, *, selective: bool
+        self, prior: FilterState, innovation: Innovation, *, among_peers: bool
     ) -> Update:
-        """With the gain of the paper's rule. The bound is then at most the paper's.
+        """With the gain of the paper's rule.
 
-        Beside Kalman updates the mean is far better than its bound. If `selective`, it is given up
-        only for a source that beats the nominal covariance, or tightens the bound by much.
+        Peers exchange bounds, so among them it weighs our bound. Any other source states its likely
+        error, and is weighed against the nominal covariance.
         """
-        size, linear = self._size, innovation.linear
+        size, linear, fuser = self._size, innovation.linear, self._fuser
         block = prior.matrices[:, :size, :size]
-        weights = best_weights(block[_WHITE:], block[_FRESH], self._fuser.trace_weights)
-        before = bound(block[_WHITE:], block[_FRESH], weights)
-        result = self._fuser.intersect_with(before, linear)
-        weight, gap = result.weights.item(1), result.optimality_gap
-        if not (weight or linear.independent):
-            return Update(prior, 0.0, gap)
-        excess = _excess(innovation.expected, linear.covariance)
-        if selective and not excess.any():
-            tightening = np.linalg.slogdet(result.covariance)[1] - np.linalg.slogdet(before)[1]
-            if tightening > 2 * len(linear.h) * math.log(_WORTHWHILE):
-                return Update(prior, 0.0, gap)
+        weights = best_weights(block[_WHITE:], block[_FRESH], fuser.trace_weights)
+        bounded = bound(block[_WHITE:], block[_FRESH], weights)
+        volume = np.linalg.slogdet(bounded)[1]
+        looseness = 0.0 if among_peers else volume - np.linalg.slogdet(block[_NOMINAL])[1]
+        result = fuser.intersect_with(block[_NOMINAL] if looseness > 0 else bounded, linear)
+        is_used = bool(result.weights.item(1) or linear.independent)
+        # Kalman updates by a biased sensor leave the nominal covariance too small for any source.
+        if not is_used and looseness > (worthwhile := -2 * len(linear.h) * math.log(_WORTHWHILE)):
+            result = fuser.intersect_with(bounded, linear)
+            tightening = volume - np.linalg.slogdet(result.covariance)[1]
+            is_used = tightening > worthwhile
+        if not is_used:
+            return Update(prior, 0.0, result.optimality_gap)
         # Shared out in this way, the fresh noise leaves the bound exactly as it was.
         matrices = prior.matrices.copy()
         matrices[_WHITE:] += (weights * weights)[:, None, None] * matrices[_FRESH]
         matrices[_FRESH] = 0.0
         gain = self._identity[:, :size].dot(result.gains[1])
         state = self._corrected(prior._replace(matrices=matrices), innovation, gain)
-        # The source may hold all that we know, so the nominal covariance falls only to its level.
-        cross = prior.nominal.dot(innovation.h.T)
-        state.matrices[_NOMINAL] = prior.nominal - cross.dot(excess).dot(cross.T)
-        return Update(state, weight or _share_followed(innovation.h, gain), gap)
+        state.nominal[:size, :size] = result.covariance
+        state.nominal[:size, size:] = state.nominal[size:, :size] = 0.0
+        weight = result.weights.item(1) or _share_followed(innovation.h, gain)
+        return Update(state, weight, result.optimality_gap)
 
     def _corrected(self, prior: FilterState, innovation: Innovation, gain: Array) -> FilterState:
         """The error becomes (I - K H) e + K v, for any gain K."""
@@ -273,13 +274,6 @@ class Filter:
             point=state.point._replace(calibration=calibration),
             matrices=self._with_terms(matrices, [variance * spread]),
         )
-
-
-def _excess(expected: Array, covariance: Array) -> Array:
-    """X such that S - S X S is `expected`, S, cut down to `covariance` wherever it exceeds that."""
-    ratios, directions = eigh(expected, covariance, check_finite=False)
-    ratios = np.maximum(ratios, 1.0)
-    return (directions * ((ratios - 1) / ratios**2)).dot(directions.T)
 
 
 def _share_followed(h: Array, gain: Array) -> float:
