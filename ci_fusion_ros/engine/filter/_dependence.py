@@ -7,7 +7,9 @@ A source that contains our output tells us mostly what we know, so its innovatio
 its own noise. A sensor's cannot be: white noise shows in each one, and a drift shows in their sum.
 """
 
+from collections.abc import Sequence
 from enum import Enum, auto
+from operator import mul
 from typing import NamedTuple
 
 from ...config import SourceConfig
@@ -22,9 +24,9 @@ _QUIET = 0.45
 #: The same for a source whose covariance is a constant, which our own never is. That is more often
 #: a sensor with an overstated variance, so it must be almost silent.
 _SILENT = 0.02
-#: Innovations whose sum grows so many times faster than white noise's persist. White noise in
-#: three components does so in 1 of 140 updates.
-_PERSISTENT = 4.0
+#: Innovations persist if each has this correlation with the one before. White noise in two
+#: components reaches it in about 1 of 10,000 updates.
+_PERSISTENT = 0.4
 #: Before so many innovations, a peer counts as dependent and any other source does not.
 _FEWEST = 3
 
@@ -35,6 +37,9 @@ class InnovationRecord(NamedTuple):
     samples: int = 0
     square: float = 0.0
     mean: tuple[float, ...] = ()
+    #: Of the product with the innovation before, which is kept.
+    lagged: float = 0.0
+    latest: Sequence[float] = ()
     #: The share of its messages whose covariance differed from the one before, which is kept.
     variation: float = 0.0
     covariance: bytes = b''
@@ -46,15 +51,16 @@ class InnovationRecord(NamedTuple):
     def after(self, residual: Array, covariance: Array, is_pose: bool) -> 'InnovationRecord':
         scaled = (residual / covariance.diagonal() ** 0.5).tolist()
         data = covariance.tobytes()
-        count, square, mean, variation, last, *_ = self
+        count, square, mean, lagged, before, variation, last, *_ = self
         if len(mean) != len(scaled):
-            count, mean, last = 0, tuple(scaled), data
+            count, mean, before, last = 0, tuple(scaled), scaled, data
         share = 1 / min(count + 1, _MEMORY)
         square += share * (sum([each * each for each in scaled]) / len(scaled) - square)
+        lagged += share * (sum(map(mul, scaled, before)) / len(scaled) - lagged)
         mean = tuple([old + share * (new - old) for old, new in zip(mean, scaled, strict=True)])
         # Our own covariance may settle on a constant, so a source that has varied stays marked.
         variation = max(variation + share * ((data != last) - variation), variation > 0.9)
-        return InnovationRecord(count + 1, square, mean, variation, data, is_pose)
+        return InnovationRecord(count + 1, square, mean, lagged, scaled, variation, data, is_pose)
 
     @property
     def _long_run(self) -> float:
@@ -68,7 +74,7 @@ class InnovationRecord(NamedTuple):
 
     @property
     def persists(self) -> bool:
-        return self._long_run > _PERSISTENT * self.square
+        return self.lagged > _PERSISTENT * self.square
 
     @property
     def contains_ours(self) -> bool:

@@ -26,7 +26,7 @@ _LARGE_STATE, _KEPT_TERMS_OF_LARGE = 32, 2
 _CURVATURE_SIGMAS = 2.0
 #: A source that cannot beat the nominal covariance is still used if it cuts the bound's standard
 #: deviations to this share. A bound is commonly two or three times the likely error.
-_WORTHWHILE = 0.25
+_WORTHWHILE = 0.5
 #: A nominal variance of an angle (rad^2) is cut to this at the start, to keep the gain linear.
 _WIDEST_START = 0.5**2
 
