@@ -65,7 +65,8 @@ class Recursion:
     def solution(self, state: RecursionState, stamp: int) -> Solution:
         if state.filtered is None:
             return state.solution
-        filtered, motion = self._filter.predict(state.filtered, stamp), self._fuser.motion
+        filtered = self._filter.predict(state.filtered, stamp, kept=False)
+        motion = self._fuser.motion
         belief, calibration = self._filter.belief(filtered), {}
         if (misalignment := motion.alignment_error(belief.point)) is not None:
             belief = belief._replace(covariance=belief.covariance + misalignment)

@@ -20,6 +20,7 @@ SIGHTING_NOISE = np.array([0.2, 0.04])
 START_NOISE = 0.01
 #: About a second of frames, with gaps of at most so many seconds.
 SIGHTINGS_TO_CONFIRM, LONGEST_BLINK = 5, 1.0
+_UNCALIBRATED = {'scale_variance': 0.0, 'gyro_bias_variance': 0.0}
 
 
 class Track(NamedTuple):
@@ -29,27 +30,20 @@ class Track(NamedTuple):
 
 
 def run_fleet(
-    data: Dataset, method: str, landmark_robots: Collection[int], mutual: bool
+    data: Dataset, method: str, landmark_robots: Collection[int], mutual: bool, rule: str
 ) -> dict[int, Track]:
     """`method` is 'alone', 'independent' or 'ci'. If `mutual`, a sighting informs both robots."""
-    start = min(robot.odometry[0, 0] for robot in data.robots.values())
-    times = np.arange(start, max(robot.odometry[-1, 0] for robot in data.robots.values()), STEP)
+    times = steps_of(data)
     engines = {
-        number: _engine(robot.true_poses(times[:1])[0], method == 'independent')
+        number: _engine(robot.true_poses(times[:1])[0], method == 'independent', rule)
         for number, robot in data.robots.items()
     }
-    twists = {number: _twists(robot, times) for number, robot in data.robots.items()}
-    sightings = sorted(
-        (time, number, int(subject), distance, bearing)
-        for number, robot in data.robots.items()
-        for time, subject, distance, bearing in _trusted(robot, data)
-        if time >= start
-        and (
-            number in landmark_robots
-            if subject in data.landmarks
-            else method != 'alone' and subject in engines and subject != number
-        )
-    )[::-1]
+    twists = {number: twists_of(robot, times) for number, robot in data.robots.items()}
+    sightings = [
+        each
+        for each in reversed(sightings_of(data, landmark_robots))
+        if method != 'alone' or each[2] in data.landmarks
+    ]
 
     no_noise, results = np.zeros((3, 3)), {number: [] for number in engines}
     for step, time in enumerate(times):
@@ -67,8 +61,30 @@ def run_fleet(
     }
 
 
-def _engine(start_pose: np.ndarray, assume_independent: bool) -> Engine:
-    source = {'topic': 'unused', 'type': 'Estimate'}
+def steps_of(data: Dataset) -> np.ndarray:
+    robots = data.robots.values()
+    start = min(robot.odometry[0, 0] for robot in robots)
+    return np.arange(start, max(robot.odometry[-1, 0] for robot in robots), STEP)
+
+
+def sightings_of(data: Dataset, landmark_robots: Collection[int]) -> list[tuple]:
+    """Time, observer, subject, range and bearing, in the order of time."""
+    start = steps_of(data)[0]
+    return sorted(
+        (time, number, int(subject), distance, bearing)
+        for number, robot in data.robots.items()
+        for time, subject, distance, bearing in _trusted(robot, data)
+        if time >= start
+        and (
+            number in landmark_robots
+            if subject in data.landmarks
+            else subject in data.robots and subject != number
+        )
+    )
+
+
+def _engine(start_pose: np.ndarray, assume_independent: bool, rule: str) -> Engine:
+    source = {'topic': 'unused', 'type': 'Estimate', 'rule': rule}
     config = build_config(
         {
             'state': 'x y yaw',
@@ -77,7 +93,8 @@ def _engine(start_pose: np.ndarray, assume_independent: bool) -> Engine:
             'cost_weights': [1.0, 1.0, 10.0],  # Sightings reach about 3 m, so a radian is 3 m.
             'rate': 0.001,  # Results are asked for with `estimate`.
             'process_noise': (MOTION_NOISE**2).tolist(),
-            'motion': {'model': 'odometry', 'topic': 'unused'},
+            # The odometry is the commanded twist, so there is no encoder or gyro to calibrate.
+            'motion': {'model': 'odometry', 'topic': 'unused'} | _UNCALIBRATED,
             'initial': {'mean': start_pose.tolist(), 'variance': START_NOISE**2},
             'sources': {'landmarks': source, 'seen': source, 'seen_by': source},
         }
@@ -104,7 +121,7 @@ def _stamp(time: float) -> int:
     return round(time * 1000) * 1_000_000
 
 
-def _twists(robot: Robot, times: np.ndarray) -> list[list[float]]:
+def twists_of(robot: Robot, times: np.ndarray) -> list[list[float]]:
     """The mean of the held odometry over the step around each time."""
     sampled, edges = robot.odometry[:, 0], np.append(times, times[-1] + STEP) - STEP / 2
     speed, rate = (

@@ -13,6 +13,7 @@ _TITLES = {
     'alone': 'No exchange',
     'independent': 'Assuming independence',
     'ci': 'Covariance Intersection',
+    'centralised': 'One central EKF',
 }
 
 
@@ -29,11 +30,17 @@ def figures_of(data: Dataset, tracks: dict[int, Track]) -> dict[str, float]:
     _, errors, covariances = map(np.concatenate, zip(*each, strict=True))
     nees, coverage = score(errors, covariances)
     rmse = float(np.sqrt((errors[:, :2] ** 2).sum(axis=1).mean()))
-    return {'rmse': rmse, 'nees_per_dof': float(nees), 'coverage': float(coverage)}
+    claimed = float(np.sqrt((covariances[:, 0, 0] + covariances[:, 1, 1]).mean()))
+    return {
+        'rmse': rmse,
+        'claimed': claimed,
+        'nees_per_dof': float(nees),
+        'coverage': float(coverage),
+    }
 
 
 def draw(data: Dataset, tracks: dict[str, dict[int, Track]], figures: dict, path: Path) -> None:
-    figure = Figure(figsize=(11, 7.5), constrained_layout=True)
+    figure = Figure(figsize=(13, 7.5), constrained_layout=True)
     axes = figure.subplots(len(data.robots), len(tracks), sharex=True, sharey=True, squeeze=False)
     for column, (method, fleet) in zip(axes.T, tracks.items(), strict=True):
         rmse, nees = figures[method]['rmse'], figures[method]['nees_per_dof']

@@ -28,6 +28,11 @@ def parse_arguments() -> argparse.Namespace:
         help='who uses landmarks, from 1',
     )
     parser.add_argument('--mutual', action='store_true', help='a sighting informs the observer too')
+    parser.add_argument(
+        '--rule',
+        choices=('intersection', 'kalman'),
+        help='the gain; default: kalman with --mutual, otherwise intersection',
+    )
     parser.add_argument('--json', type=Path, metavar='FILE', help='write the figures here')
     parser.add_argument(
         '--figure', type=Path, metavar='FILE', help='default: beside the JSON, or mrclam.png'
@@ -37,6 +42,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main(options: argparse.Namespace) -> None:
     # NumPy loads only now, after `guarded` has limited its threads.
+    from centralised import run_centralised
     from dataset import read_dataset
     from fleet import run_fleet
     from results import draw, figures_of
@@ -56,17 +62,18 @@ def main(options: argparse.Namespace) -> None:
             for path in (figure, options.json)
         )
         with ProcessPoolExecutor(len(METHODS)) as pool:
-            run = partial(run_fleet, data, landmark_robots=seeing, mutual=options.mutual)
+            rule = options.rule or ('kalman' if options.mutual else 'intersection')
+            run = partial(run_fleet, data, landmark_robots=seeing, mutual=options.mutual, rule=rule)
             tracks = dict(zip(METHODS, pool.map(run, METHODS), strict=True))
-        figures = {method: figures_of(data, tracks[method]) for method in METHODS}
+        tracks['centralised'] = run_centralised(data, seeing)
+        figures = {method: figures_of(data, each) for method, each in tracks.items()}
         draw(data, tracks, figures, figure_file)
         if json_file:
             json_file.write_text(json.dumps(figures, indent=2) + '\n')
-    print(f'{"":12}{"RMSE (m)":>10}{"NEES/dof":>10}{"in 95%":>10}')
+    print(f'{"":12}{"RMSE (m)":>10}{"claimed":>10}{"NEES/dof":>10}{"in 95%":>10}')
     for method, each in figures.items():
-        print(
-            f'{method:12}{each["rmse"]:10.2f}{each["nees_per_dof"]:10.2f}{each["coverage"]:10.1%}'
-        )
+        rmse, claimed, nees = (each[key] for key in ('rmse', 'claimed', 'nees_per_dof'))
+        print(f'{method:12}{rmse:10.2f}{claimed:10.2f}{nees:10.2f}{each["coverage"]:10.1%}')
     print(f'Figure: {figure}')
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytest.importorskip('rosbags')
+
 from support.flights import fly
 from support.world.trial import draft
 

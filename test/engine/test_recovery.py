@@ -95,8 +95,8 @@ def test_copies_have_one_vote(mode, delay, are_copies):
 @pytest.mark.parametrize(
     ('offset', 'wheels'),
     [
-        (lambda t: -0.3 * max(t - 40, 0), lambda _: 0.5),
-        (lambda _: 0, lambda t: 0.5 + 0.3 * (t > 40)),
+        (lambda t: -0.15 * max(t - 40, 0), lambda _: 0.5),
+        (lambda _: 0, lambda t: 0.5 + 0.15 * (t > 40)),
     ],
     ids=['source drifts', 'wheels slip'],
 )

@@ -15,8 +15,10 @@ from .._space import Belief
 
 #: Seconds that the sum remembers: a slow robot must cover several of its fixes' sigmas in them.
 _MEMORY = 20.0
-#: The sum's standard deviation is overstated, so at this multiple of it a
-#: component raises a false alarm in fewer than 1 of 10,000 seconds.
+#: The sum may be this many times its allowance, which adds up worst cases and so is several of its
+#: standard deviations. Honest simulated robots reached 1.2 in 75 minutes, and raised no alarm.
+_LIMIT = 1.5
+#: Standard deviations that a calibration may be from its prior: 1 sound robot in 16,000 is further.
 _SIGMAS = 4.0
 
 
@@ -61,7 +63,7 @@ class MotionResidual(NamedTuple):
         allowed = np.sqrt((self.uncertainty + self.deviation) ** 2 + np.abs(self.white_variance))
         correction = self.correction
         for column in space.pose.columns:
-            if abs(correction[column]) > _SIGMAS * allowed[column]:
+            if abs(correction[column]) > _LIMIT * allowed[column]:
                 return Refusal(
                     'motion_mismatch',
                     f'the sources keep correcting {space.names[column]}, by '

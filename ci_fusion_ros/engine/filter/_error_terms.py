@@ -12,7 +12,7 @@ from ...geometry import Array
 
 #: Fixed-point steps for the determinant. Each quarters the excess over the least cost.
 _STEPS = 4
-#: Keeps a term that is zero from getting no weight at all, relative to the largest weight.
+#: Keeps a term that is zero from getting no weight at all, relative to their sum.
 _LEAST_WEIGHT = 1e-12
 
 
@@ -35,8 +35,9 @@ def best_weights(terms: Array, extra: Array, trace_weights: Array | None) -> Arr
 
 def _normalised(squares: Array) -> Array:
     roots = np.sqrt(np.abs(squares))
-    roots += _LEAST_WEIGHT * roots.max() or 1.0
-    return roots / roots.sum()
+    total = sum(roots.tolist())  # Quicker than NumPy's, for so few.
+    least = _LEAST_WEIGHT * total or 1.0
+    return (roots + least) / (total + least * len(roots))
 
 
 def bound(terms: Array, extra: Array, weights: Array) -> Array:

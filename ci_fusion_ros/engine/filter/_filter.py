@@ -26,7 +26,7 @@ _LARGE_STATE, _KEPT_TERMS_OF_LARGE = 32, 2
 _CURVATURE_SIGMAS = 2.0
 #: A source that cannot beat the nominal covariance is still used if it cuts the bound's standard
 #: deviations to this share. A bound is commonly two or three times the likely error.
-_WORTHWHILE = 0.5
+_WORTHWHILE = 0.35
 #: A nominal variance of an angle (rad^2) is cut to this at the start, to keep the gain linear.
 _WIDEST_START = 0.5**2
 
@@ -113,7 +113,8 @@ class Filter:
         variances = np.abs(state.matrices.diagonal(axis1=1, axis2=2))
         return np.sqrt(np.sqrt(variances[_WHITE:]).sum(axis=0) ** 2 + variances[_FRESH])
 
-    def predict(self, state: FilterState, stamp: int) -> FilterState:
+    def predict(self, state: FilterState, stamp: int, *, kept: bool = True) -> FilterState:
+        """Unless the result is `kept` for further steps, its terms need no merging."""
         if stamp == state.stamp:
             return state
         step = self._motion.move(state.point, state.stamp, stamp)
@@ -132,7 +133,8 @@ class Filter:
             gained = (curvature**2 - state.curvature**2) / length**2
             matrices[: 1 + self._fuser.assume_independent] += gained * shape
             terms.append(so3.shortening_variance(bounded) * shape)
-        return FilterState(stamp, step.point, self._with_terms(matrices, terms), curvature, drift)
+        matrices = self._with_terms(matrices, terms, merge=kept)
+        return FilterState(stamp, step.point, matrices, curvature, drift)
 
     def _curvature_shape(self, state: FilterState, step: Step) -> Array | None:
         """The linearisation error's covariance for a `shortening_variance` of 1.
@@ -161,11 +163,11 @@ class Filter:
         spread = sum([math.sqrt(abs(variance)) for variance in each[_WHITE:]])
         return each[_NOMINAL], spread * spread + each[_FRESH]
 
-    def _with_terms(self, matrices: Array, terms: list[Array]) -> Array:
+    def _with_terms(self, matrices: Array, terms: list[Array], *, merge: bool = True) -> Array:
         if not terms or self._fuser.assume_independent:
             return matrices
         matrices = np.concatenate([matrices, terms])
-        if len(matrices) - _WHITE <= self._kept * 3 // 2 + 1:
+        if not merge or len(matrices) - _WHITE <= self._kept * 3 // 2 + 1:
             return matrices
         if not matrices[_NOMINAL].trace() < 1e200:
             raise IllConditionedError('the covariance has overflowed')
@@ -222,10 +224,7 @@ class Filter:
             is_used = tightening > worthwhile
         if not is_used:
             return Update(prior, 0.0, result.optimality_gap)
-        # Shared out in this way, the fresh noise leaves the bound exactly as it was.
-        matrices = prior.matrices.copy()
-        matrices[_WHITE:] += (weights * weights)[:, None, None] * matrices[_FRESH]
-        matrices[_FRESH] = 0.0
+        matrices = _with_fresh_shared(prior.matrices, weights, size)
         gain = self._identity[:, :size].dot(result.gains[1])
         state = self._corrected(prior._replace(matrices=matrices), innovation, gain)
         state.nominal[:size, :size] = result.covariance
@@ -274,6 +273,23 @@ class Filter:
             point=state.point._replace(calibration=calibration),
             matrices=self._with_terms(matrices, [variance * spread]),
         )
+
+
+def _with_fresh_shared(matrices: Array, weights: Array, size: int) -> Array:
+    """Share the fresh noise among the terms, in a way that leaves the state's bound as it was.
+
+    The calibration's own noise joins the white term. No update ever removes it, so in small shares
+    its standard deviations would add up without end.
+    """
+    matrices = matrices.copy()
+    shared = fresh = matrices[_FRESH]
+    if size < len(fresh):
+        ridge = np.diag(1e-9 * np.abs(fresh.diagonal()[:size]) + 1e-30)
+        shared = fresh[:, :size].dot(np.linalg.solve(fresh[:size, :size] + ridge, fresh[:size]))
+        matrices[_WHITE] += fresh - shared
+    matrices[_WHITE:] += (weights * weights)[:, None, None] * shared
+    matrices[_FRESH] = 0.0
+    return matrices
 
 
 def _share_followed(h: Array, gain: Array) -> float:

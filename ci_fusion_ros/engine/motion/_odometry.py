@@ -5,6 +5,8 @@ turn rate less `gyro_bias`. That is applied to the dead-reckoned step, to first 
 which is why the filter keeps its steps short.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...config import Config, odometry_axes
@@ -33,8 +35,10 @@ class Odometry(MotionModel):
         settings = config.motion
         self._columns = [space.names.index(axis[1:]) for axis in odometry_axes(config)]
         axes = len(self._columns)
-        self._block = np.ix_(self._columns, self._columns)
-        self._track = Track(settings, self._density[self._block])
+        self._block: Any = np.ix_(self._columns, self._columns)
+        if self._columns == list(range(axes)):  # Slices are several times quicker.
+            self._block = np.s_[:axes, :axes]
+        self._track = Track(settings, self._density[self._block].copy())
         self._density[self._block] = 0.0
         self._poses = PoseInput(settings, axes)
         self._twists = TwistInput(settings, 0, axes), TwistInput(settings, 1, axes)
@@ -110,8 +114,8 @@ class Odometry(MotionModel):
         noise = density * (abs(end - start) / SECOND)
         noise[self._block] = white if start < end else -white
         correlated = None
-        if (driven := after.totals.driven - before.totals.driven) and persistent.any():
-            correlated = np.zeros_like(noise)
+        if (driven := after.totals.driven - before.totals.driven) and np.count_nonzero(persistent):
+            correlated = np.zeros(noise.shape)
             correlated[self._block] = driven * persistent
         values, rotation, *_ = self._space.point(values, rotation)
         length = abs(after.totals.length - before.totals.length)

@@ -19,6 +19,8 @@ from ...geometry import Array, adjoint, pose_rotation, so3
 #: Weights, and packed covariances in the robot's axes.
 Noises = list[tuple[float, Any]]
 _Packed = tuple[float, ...]
+#: Makes a NamedTuple of all its fields, in half the time of its constructor.
+_new: Any = tuple.__new__
 
 
 class PlanarPath(NamedTuple):
@@ -42,19 +44,21 @@ class PlanarPath(NamedTuple):
 
     def extended(self, move: Sequence[float], white: Noises, persistent: Noises) -> 'PlanarPath':
         """Follow an arc."""
+        x, y, angle, white_sum, persistent_sum = self
         forward, left, turn = move
-        half = turn / 2
+        half = turn * 0.5
         chord = math.sin(half) / half if half else 1.0
-        cos, sin = math.cos(self.angle + half), math.sin(self.angle + half)
+        cos, sin = math.cos(angle + half), math.sin(angle + half)
         dx, dy = chord * (cos * forward - sin * left), chord * (sin * forward + cos * left)
-        midway = cos, sin, -self.x - dx / 2, -self.y - dy / 2
-        return PlanarPath(
-            self.x + dx,
-            self.y + dy,
-            self.angle + turn,
-            _accumulated(self.white, white, *midway),
-            _accumulated(self.persistent, persistent, *midway),
-        )
+        back_x, back_y = -x - dx * 0.5, -y - dy * 0.5
+        white_sum = _accumulated(white_sum, white, cos, sin, back_x, back_y)
+        persistent_sum = _accumulated(persistent_sum, persistent, cos, sin, back_x, back_y)
+        return _new(PlanarPath, (x + dx, y + dy, angle + turn, white_sum, persistent_sum))
+
+    @staticmethod
+    def moved(move: Sequence[float], factor: float, twist: Sequence[float]) -> Sequence[float]:
+        (a, b, c), (d, e, f) = move, twist
+        return a + factor * d, b + factor * e, c + factor * f
 
     def with_noise_before(self, onward: 'PlanarPath', goal: 'PlanarPath') -> 'PlanarPath':
         """With as much less noise than `goal` as is gained on the way `onward`."""
@@ -87,7 +91,7 @@ class PlanarPath(NamedTuple):
         def gained(after: _Packed, before: _Packed) -> Array:
             at_end = _shifted(_minus(after, before), end.x, end.y)
             xx, xy, xa, yy, ya, aa = _rotated(at_end, cos, sin)
-            return np.array([[xx, xy, xa], [xy, yy, ya], [xa, ya, aa]])
+            return np.array((xx, xy, xa, xy, yy, ya, xa, ya, aa)).reshape(3, 3)
 
         return (
             cos * dx - sin * dy,
@@ -99,20 +103,36 @@ class PlanarPath(NamedTuple):
 
 
 def _minus(first: _Packed, second: _Packed) -> _Packed:
-    return tuple(map(float.__sub__, first, second))
+    (a, b, c, d, e, f), (g, h, i, j, k, m) = first, second
+    return a - g, b - h, c - i, d - j, e - k, f - m
 
 
 def _accumulated(
     total: _Packed, noises: Noises, cos: float, sin: float, x: float, y: float
 ) -> _Packed:
+    """`total` plus the noises, `_rotated` and `_shifted`; written out, as it runs most often."""
     if not noises:
         return total
     xx = xy = xa = yy = ya = aa = 0.0
     for weight, (a, b, c, d, e, f) in noises:
-        xx, xy, xa = xx + weight * a, xy + weight * b, xa + weight * c
-        yy, ya, aa = yy + weight * d, ya + weight * e, aa + weight * f
-    added = _shifted(_rotated((xx, xy, xa, yy, ya, aa), cos, sin), x, y)
-    return tuple(map(float.__add__, total, added))
+        xx += weight * a
+        xy += weight * b
+        xa += weight * c
+        yy += weight * d
+        ya += weight * e
+        aa += weight * f
+    xa, ya = cos * xa - sin * ya, sin * xa + cos * ya
+    cc, cs, ss = cos * cos, cos * sin, sin * sin
+    mixed, xaa, yaa = 2.0 * cs * xy, x * aa, y * aa
+    a, b, c, d, e, f = total
+    return (
+        a + (cc * xx - mixed + ss * yy - y * (2.0 * xa - yaa)),
+        b + (cs * (xx - yy) + (cc - ss) * xy + x * (xa - yaa) - y * ya),
+        c + (xa - yaa),
+        d + (ss * xx + mixed + cc * yy + x * (2.0 * ya + xaa)),
+        e + (ya + xaa),
+        f + aa,
+    )
 
 
 def _rotated(noise: _Packed, cos: float, sin: float) -> _Packed:
@@ -168,6 +188,10 @@ class SpatialPath(NamedTuple):
                 total += weight * covariance
         noise = self.noise + to_origin @ noise @ to_origin.T
         return SpatialPath(self.position + travel, midway @ half, noise)
+
+    @staticmethod
+    def moved(move: Sequence[float], factor: float, twist: Sequence[float]) -> Sequence[float]:
+        return [a + factor * b for a, b in zip(move, twist, strict=True)]
 
     def with_noise_before(self, onward: 'SpatialPath', goal: 'SpatialPath') -> 'SpatialPath':
         return self._replace(noise=goal.noise - (onward.noise - self.noise))

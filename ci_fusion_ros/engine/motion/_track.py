@@ -12,6 +12,8 @@ from ._segment import Segment
 
 #: The noise sums are differenced, so they are kept below this (m, m^2) to leave enough digits.
 _REBASE_ABOVE = 300.0
+#: Makes a NamedTuple of all its fields, in half the time of its constructor.
+_new: Any = tuple.__new__
 
 _key_of = itemgetter(0, 1)
 
@@ -52,6 +54,7 @@ class Track:
         self._segments: list[Segment] = []
         self._nodes: list[Node] = []  # At each of the first segments; filled on demand.
         self._kept: dict[int, tuple[Node | None, Node | None]] = {}
+        self._last_start: tuple[Node, Node, Node] | None = None
         self._settled = 0  # Leading nodes whose predecessors are forgotten.
 
     def replace_tail(self, segments: list[Segment]) -> None:
@@ -78,14 +81,19 @@ class Track:
         (before, after), last = self._around(start), self._around(end)
         if before is None:
             return self._at(start, before, after), self._at(end, *last)
-        here = self._extend(before, start)
         if after is None or end <= after.stamp:
+            here = self._extend(before, start)
             return here, self._extend(here, end)
-        # A stretch's noise is placed at its middle, so a part's cannot be had by subtraction.
-        if start > before.stamp:
-            onward = self._extend(here, after.stamp)
-            here = here._replace(path=here.path.with_noise_before(onward.path, after.path))
-        return here, self._at(end, *last)
+        # Results are predicted from one start until the next observation.
+        known = self._last_start
+        if known is None or known[0] is not before or known[1] is not after or known[2][0] != start:
+            here = self._extend(before, start)
+            # A stretch's noise is placed at its middle, so a part's cannot be had by subtraction.
+            if start > before.stamp:
+                onward = self._extend(here, after.stamp)
+                here = here._replace(path=here.path.with_noise_before(onward.path, after.path))
+            known = self._last_start = before, after, here
+        return known[2], self._at(end, *last)
 
     def held_at(self, stamp: int) -> list[Segment]:
         """The unexpired segment of every channel; empty if one has none."""
@@ -150,7 +158,7 @@ class Track:
                     for channel in range(self._channels)
                 ]
             held[segment.channel] = segment
-            nodes.append(Node(stamp, path, totals, tuple(held)))
+            nodes.append(_new(Node, (stamp, path, totals, tuple(held))))
         return nodes[index]
 
     def _extend(self, node: Node, end: int) -> Node:
@@ -166,7 +174,7 @@ class Track:
             else:
                 path, totals = self._driven(path, totals, held, start, stop)
             start = stop
-        return Node(end, path, totals, held)
+        return _new(Node, (end, path, totals, held))
 
     def _parked(self, totals: Totals, gyro: Segment, seconds: float) -> Totals:
         rates = gyro.twist[self._linear_size :]
@@ -176,36 +184,34 @@ class Track:
     def _driven(
         self, path: Any, totals: Totals, held: tuple[Segment, ...], start: int, stop: int
     ) -> tuple[Any, Totals]:
-        seconds = (stop - start) / SECOND
+        seconds, moved = (stop - start) / SECOND, self._kind.moved
         move: Any = self._no_motion
         white: Noises = [(seconds, self._density)]
         persistent: Noises = []
         driven = turning = 0.0
         for segment in held:
+            stamp, _, expiry, twist, covariances, slope, density, lasting, _ = segment
             # An error that is held grows with the square of the time since its sample.
-            since, until = (start - segment.stamp) / SECOND, (stop - segment.stamp) / SECOND
+            since, until = (start - stamp) / SECOND, (stop - stamp) / SECOND
             square = until * until - since * since
-            if start >= segment.expiry:  # On expiry, the time that it was held is in doubt too.
-                white += self._unknown(
-                    segment, until * until if start == segment.expiry else square
-                )
+            if start >= expiry:  # On expiry, the time that it was held is in doubt too.
+                white += self._unknown(segment, until * until if start == expiry else square)
                 turning = 0.0
                 continue
             driven = turning = seconds
-            if segment.slope is None:
-                move = [a + seconds * b for a, b in zip(move, segment.twist, strict=True)]
-            else:
-                parts = zip(move, segment.twist, segment.slope, strict=True)
-                move = [a + seconds * b + square * c / 2 for a, b, c in parts]
-            for weight, covariance in segment.covariances:
+            move = moved(move, seconds, twist)
+            if slope is not None:
+                move = moved(move, square * 0.5, slope)
+            for weight, covariance in covariances:
                 white.append((weight * square, covariance))
-            if segment.density is not None:
-                white.append((seconds, segment.density))
-            if segment.persistent is not None:
-                persistent.append((seconds, segment.persistent))
-        length = totals.length + math.hypot(*move[: self._linear_size])
-        totals = Totals(totals.driven + driven, totals.turning + turning, length, *totals[3:])
-        return path.extended(move, white, persistent), totals
+            if density is not None:
+                white.append((seconds, density))
+            if lasting is not None:
+                persistent.append((seconds, lasting))
+        all_driven, all_turning, length, parked, parked_turn = totals
+        length += math.hypot(*move[: self._linear_size])
+        sums = all_driven + driven, all_turning + turning, length, parked, parked_turn
+        return path.extended(move, white, persistent), _new(Totals, sums)
 
     def _unknown(self, last: Segment, seconds_squared: float) -> Noises:
         noises = []
