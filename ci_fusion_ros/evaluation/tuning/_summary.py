@@ -1,6 +1,5 @@
 """The result of tuning, as text for the terminal and as the new file."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,9 +53,10 @@ class Tuning:
 
     @property
     def _rise(self) -> float:
-        """The share by which the held-out error has grown."""
-        new = (self.widened or self.after).held_out
-        return math.expm1(new.log_error - self.before.held_out.log_error) if self.has_truth else 0.0
+        """The share by which the held-out error has grown, in the group that fared worst."""
+        old, new = self.before.held_out, (self.widened or self.after).held_out
+        rises = old.sizes(new.accuracy.rmse) / old.sizes(old.accuracy.rmse)
+        return float(rises.max()) - 1 if self.has_truth else 0.0
 
     @property
     def _is_rejected(self) -> bool:

@@ -60,8 +60,12 @@ class Score:
         return self._log_size(self.consistency.claimed)
 
     def _log_size(self, by_label: dict[str, float]) -> float:
+        return float(np.log(self.sizes(by_label)).mean())
+
+    def sizes(self, by_label: dict[str, float]) -> Array:
+        """The length of each group's vector."""
         sizes = [math.hypot(*(by_label.get(each, 0.0) for each in group)) for group in self.groups]
-        return float(np.mean(np.log(np.maximum(sizes, 1e-15))))
+        return np.maximum(sizes, 1e-15)
 
 
 class Replay(NamedTuple):
