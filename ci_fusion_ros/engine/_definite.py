@@ -1,5 +1,6 @@
 """Quick tests of a covariance."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,11 @@ def is_sound(covariance: Array, margin: float) -> bool:
         return False
     factor, failed = dpotrf(covariance * _shrinking(len(covariance), margin))
     return not failed and 0 < sum(factor.diagonal().tolist()) < 1e150
+
+
+def log_determinant(covariance: Array) -> float:
+    factor, failed = dpotrf(covariance)
+    return -math.inf if failed else 2 * sum(map(math.log, factor.diagonal().tolist()))
 
 
 @lru_cache(maxsize=32)

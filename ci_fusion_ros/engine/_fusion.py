@@ -10,6 +10,7 @@ from ..config import Config, resolve_cost
 from ..core import Estimate, FusionResult, fuse, fuse_at_weights
 from ..geometry import Array
 from ._correlation import bound_of_sum
+from ._definite import log_determinant
 from ._linearise import Lineariser
 from ._mahalanobis import mahalanobis, separation
 from ._near_ties import shared_weights
@@ -236,7 +237,7 @@ class Fuser:
         if self.trace_weights is not None:
             return float(covariance.diagonal() @ self.trace_weights)
         cost = self._cost
-        return float(cost(covariance) if callable(cost) else np.linalg.slogdet(covariance)[1])
+        return float(cost(covariance) if callable(cost) else log_determinant(covariance))
 
     def _intersect_latest(
         self, observations: list[Observation], linear: list[Linearised]

@@ -71,7 +71,7 @@ class Recursion:
         if (misalignment := motion.alignment_error(belief.point)) is not None:
             belief = belief._replace(covariance=belief.covariance + misalignment)
         if (values := belief.point.calibration) is not None:
-            deviations = self._filter.deviations(filtered)[-len(values) :].tolist()
+            deviations = self._filter.deviations(filtered, self._fuser.space.size)
             entries = zip(motion.calibration, values.tolist(), deviations, strict=True)
             # However wide the bound is, the truth is still within the prior.
             calibration = {
@@ -79,7 +79,8 @@ class Recursion:
                 for (name, mean, variance), value, deviation in entries
                 if variance
             }
-        return state.solution._replace(belief=belief, cost=None, calibration=calibration)
+        _, streams, missing, _, gap, _ = state.solution
+        return Solution(belief, streams, missing, None, gap, calibration)
 
     def after(self, state: RecursionState, event: Observation | Checkpoint) -> RecursionState:
         try:
@@ -102,7 +103,7 @@ class Recursion:
         residual = None
         if fuser.motion.dead_reckons and not filtered.point.unaligned:
             belief = Belief(stamp, filtered.point, filtered.nominal)
-            deviations = self._filter.deviations(filtered)
+            deviations = np.array(self._filter.deviations(filtered))
             residual = MotionResidual.after(state.residual, fuser, belief, deviations)
             if fault := residual.fault(fuser):
                 self._screening.warn('motion' if fuser.config.motion.topic else '', stamp, fault)

@@ -4,4 +4,5 @@ docs/filter.md has the equations and the proof.
 """
 
 from ._dependence import InnovationRecord, Rule, choose_rule
-from ._filter import Filter, FilterState, Innovation
+from ._filter import Filter, Innovation
+from ._state import FilterState
