@@ -7,6 +7,7 @@ A source that contains our output tells us mostly what we know, so its innovatio
 its own noise. A sensor's cannot be: white noise shows in each one, and a drift shows in their sum.
 """
 
+import math
 from collections.abc import Sequence
 from enum import Enum, auto
 from operator import mul
@@ -27,6 +28,8 @@ _SILENT = 0.02
 #: Innovations persist if each has this correlation with the one before. White noise in two
 #: components reaches it in about 1 of 10,000 updates.
 _PERSISTENT = 0.4
+#: Innovations are cut to so many standard deviations, so that one leap does not fill the memory.
+_LARGEST = 3.0
 #: Before so many innovations, a peer counts as dependent and any other source does not.
 _FEWEST = 3
 
@@ -40,27 +43,33 @@ class InnovationRecord(NamedTuple):
     #: Of the product with the innovation before, which is kept.
     lagged: float = 0.0
     latest: Sequence[float] = ()
-    #: The share of its messages whose covariance differed from the one before, which is kept.
+    #: The share of its messages whose first variance differed from the one before, which is kept.
     variation: float = 0.0
-    covariance: bytes = b''
+    variance: float = 0.0
     #: It gives position and heading.
     is_pose: bool = False
     #: It names no sender, and its latest estimate got the Kalman gain.
     is_sensor: bool = False
 
     def after(self, residual: Array, covariance: Array, is_pose: bool) -> 'InnovationRecord':
-        scaled = (residual / covariance.diagonal() ** 0.5).tolist()
-        data = covariance.tobytes()
+        variances = covariance.diagonal().tolist()
+        scaled = [
+            max(-_LARGEST, min(error / math.sqrt(variance), _LARGEST))
+            for error, variance in zip(residual.tolist(), variances, strict=True)
+        ]
         count, square, mean, lagged, before, variation, last, *_ = self
         if len(mean) != len(scaled):
-            count, mean, before, last = 0, tuple(scaled), scaled, data
+            count, mean, before, last = 0, tuple(scaled), (), variances[0]
         share = 1 / min(count + 1, _MEMORY)
         square += share * (sum([each * each for each in scaled]) / len(scaled) - square)
         lagged += share * (sum(map(mul, scaled, before)) / len(scaled) - lagged)
         mean = tuple([old + share * (new - old) for old, new in zip(mean, scaled, strict=True)])
         # Our own covariance may settle on a constant, so a source that has varied stays marked.
-        variation = max(variation + share * ((data != last) - variation), variation > 0.9)
-        return InnovationRecord(count + 1, square, mean, lagged, scaled, variation, data, is_pose)
+        has_changed = not math.isclose(variances[0], last, rel_tol=1e-6)
+        variation = max(variation + share * (has_changed - variation), variation > 0.9)
+        return InnovationRecord(
+            count + 1, square, mean, lagged, scaled, variation, variances[0], is_pose
+        )
 
     @property
     def _long_run(self) -> float:
