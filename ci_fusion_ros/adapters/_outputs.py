@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, Config, odometry_axes
+from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, odometry_axes
 from ..engine import Output
-from ..geometry import SECOND, Array, so3
+from ..geometry import Array, so3
 from ._message_fields import set_stamp
 from ._pipeline import Pipeline
+from ._published_transform import transform_stamp
 
 ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
@@ -18,23 +19,6 @@ FIX_TOPIC, _FIX_TYPE = 'fused/fix', 'sensor_msgs/msg/NavSatFix'
 _STATUS_FIX, _COVARIANCE_TYPE_KNOWN = 0, 3
 _NOT_ESTIMATED = 1e6
 _NOTHING_ESTIMATED = np.diag([_NOT_ESTIMATED] * 6).ravel()
-#: Seconds by which a result may be late, beyond one that is missed, without a look-up failing.
-_TRANSFORM_MARGIN = 0.1
-#: Seconds for results without a period: the `transform_tolerance` that Nav2 gives AMCL.
-_TRANSFORM_LEAD_AT_RATE_0 = 1.0
-
-
-def transform_lead(config: Config) -> float:
-    """Seconds by which the published transform is dated ahead, since tf2 does not extrapolate.
-
-    The correction of odometry holds until the next one. The robot's own pose does not, and would
-    be wrong by the distance driven meanwhile.
-    """
-    if config.transform_time_offset is not None:
-        return config.transform_time_offset
-    if config.world_frame == config.odom_frame:
-        return 0.0
-    return 2 / config.rate + _TRANSFORM_MARGIN if config.rate else _TRANSFORM_LEAD_AT_RATE_0
 
 
 class _Block:
@@ -188,8 +172,7 @@ class OutputMessages:
         if (found := self._pipeline.transform(output)) is None:
             return False
         message.child_frame_id, (translation, rotation) = found
-        offset = round(transform_lead(self._config) * SECOND)
-        set_stamp(message.header.stamp, max(output.stamp + offset, 0))
+        set_stamp(message.header.stamp, transform_stamp(self._config, output))
         shift, turn = message.transform.translation, message.transform.rotation
         shift.x, shift.y, shift.z = translation.tolist()
         turn.x, turn.y, turn.z, turn.w = so3.to_quaternion(rotation)

@@ -3,14 +3,35 @@
 from collections import OrderedDict
 from typing import Any
 
-from ..config import published_child
+from ..config import Config, published_child
 from ..engine import Engine, Output, Refusal
-from ..geometry import Transform, so3
+from ..geometry import SECOND, Transform, so3
 from ._frames import Frames
-from ._message_fields import transform_values
+from ._message_fields import stamp_of, transform_values
 
 #: Transforms that are recognised when they come back: 10 s of them at 100 Hz.
 _REMEMBERED = 1000
+#: Seconds by which a result may be late, beyond one that is missed, without a look-up failing.
+_TRANSFORM_MARGIN = 0.1
+#: Seconds for results without a period: the `transform_tolerance` that Nav2 gives AMCL.
+_TRANSFORM_LEAD_AT_RATE_0 = 1.0
+
+
+def transform_stamp(config: Config, output: Output) -> int:
+    return max(output.stamp + round(_lead(config) * SECOND), 0)
+
+
+def _lead(config: Config) -> float:
+    """Seconds by which the published transform is dated ahead, since tf2 does not extrapolate.
+
+    The correction of odometry holds until the next one. The robot's own pose does not, and would
+    be wrong by the distance driven meanwhile.
+    """
+    if config.transform_time_offset is not None:
+        return config.transform_time_offset
+    if config.world_frame == config.odom_frame:
+        return 0.0
+    return 2 / config.rate + _TRANSFORM_MARGIN if config.rate else _TRANSFORM_LEAD_AT_RATE_0
 
 
 class PublishedTransform:
@@ -34,12 +55,14 @@ class PublishedTransform:
                 raise Refusal('unknown_frame', detail) from None
             result = Transform(*engine.pose_at(output, stamp)) @ odometry.inverse()
         values = *result.translation.tolist(), *so3.to_quaternion(result.rotation)
-        self._sent[values] = None
-        self._sent.move_to_end(values)
+        self._sent[(transform_stamp(engine.config, output), *values)] = None
         if len(self._sent) > _REMEMBERED:
             self._sent.popitem(last=False)
         return child, result
 
-    def is_own(self, transform: Any) -> bool:
-        """Whether a geometry_msgs/Transform is ours, as it may be on a relay of /tf."""
-        return transform_values(transform) in self._sent
+    def is_own(self, message: Any) -> bool:
+        """Whether a TransformStamped is ours, as it may be on a relay of /tf.
+
+        The values alone do not tell, since ours equal those of a lone localizer.
+        """
+        return (stamp_of(message), *transform_values(message.transform)) in self._sent

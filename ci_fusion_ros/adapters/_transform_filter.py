@@ -19,7 +19,7 @@ _REPEAT_FOR_MOTION = SECOND // 10
 
 
 class TransformFilter:
-    """`is_own` tells whether a geometry_msgs/Transform is one that we have published."""
+    """`is_own` tells whether a TransformStamped is one that we have published."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class TransformFilter:
             if each.header.frame_id.lstrip('/') != self._parent:
                 continue
             child = each.child_frame_id.lstrip('/')
-            if not self._is_wanted(child) or self._is_own(each.transform):
+            if not self._is_wanted(child) or self._is_own(each):
                 continue
             stamp, values = stamp_of(each), transform_values(each.transform)
             repeat = _REPEAT if self._is_localizer else 1

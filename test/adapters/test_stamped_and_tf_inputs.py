@@ -110,3 +110,15 @@ def test_our_own_transform_is_not_read_back_from_a_relay():
     ours = dict(OutputMessages(rig.pipeline, 'me', blank, np.ndarray.tolist).of(output))['/tf']
     assert rig.send('slam', ours, at=0).health['slam'].received == 0
     assert rig.send('slam', make.transform(0, 'map', 'odom'), at=0).health['slam'].accepted == 1
+
+
+def test_a_localizer_whose_transform_equals_ours_is_still_read():
+    """Both are the identity until the robot has moved."""
+    rig = Rig({'slam': SLAM | {'topic': 'relay', 'timeout': 2.0}}, publish_tf=True)
+    messages = OutputMessages(rig.pipeline, 'me', blank, np.ndarray.tolist)
+    for step in range(50):
+        time = step / 10
+        broadcast(rig, time, make.transform(time, 'odom', 'base_link'))
+        rig.send('slam', make.transform(time + 0.5, 'map', 'odom'), at=time)
+        published = dict(messages.of(rig.at(time)))
+    assert '/tf' in published
