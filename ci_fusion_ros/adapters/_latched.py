@@ -19,6 +19,8 @@ _UNKNOWN_AGE = 60 * SECOND
 @dataclass
 class _Kept:
     message: Any
+    #: As it was on arrival: a caller may fill in the same object again.
+    header_stamp: int
     #: The odometer's reading when it came, or when the clock started.
     arrival: Reading | None
     #: It may have been stored by its publisher, so that its arrival does not date it.
@@ -38,10 +40,11 @@ class LatchedMessages:
     def keep(self, name: str, message: Any) -> bool:
         """Return whether it is to be taken now."""
         last, now = self._kept.get(name), self._engine.now
-        if last is not None and last.message is message:
+        header_stamp = stamp_of(message)
+        if last is not None and last.message is message and last.header_stamp == header_stamp:
             return False
         arrival = self._odometer.latest if now else None
-        kept = self._kept[name] = _Kept(message, arrival, last is None or not now)
+        kept = self._kept[name] = _Kept(message, header_stamp, arrival, last is None or not now)
         # One that is ahead of the clock is refused now, and taken when its time has come.
         kept.is_pending = not now or self._is_early(name, message)
         self.any_pending |= kept.is_pending

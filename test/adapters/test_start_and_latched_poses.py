@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from ci_fusion_ros.adapters import ERROR, WARN, Pipeline, diagnose
 from ci_fusion_ros.config import build_config
-from support.messages import make, ns
+from support.messages import make, ns, restamp
 from support.rig import WHEELS, Rig, parameters
 
 both_modes = pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
@@ -32,6 +32,13 @@ def test_a_latched_pose_waits_for_the_clock_and_outlives_a_reset():
     pipeline.receive('a', message, latched=True)
     assert_allclose(pipeline.advance(ns(6.1))[-1].mean, [3, 4, 0])
     assert not pipeline.health['a'].refused
+
+
+def test_a_latched_message_that_is_filled_in_again_is_a_new_one():
+    rig, message = Rig({'a': {'qos': 'latched'}}), make.pose(0, (3, 4))
+    rig.send('a', message)
+    message.pose.pose.position.x = 3.1
+    assert_allclose(rig.send('a', restamp(message, ns(1))).at(1).mean, [3.1, 4, 0])
 
 
 @pytest.mark.parametrize(('stamp', 'kept'), [(1, True), (99, False)])
