@@ -46,7 +46,6 @@ REMEDIES = {
         '`motion.max_speed`, `motion.max_acceleration` or `motion.max_turn_rate`',
     'motion_mismatch': 'check the motion input, or raise `process_noise`',
     'relocalised': 'none is needed if the robot was moved or the source has corrected itself',
-    'outlier': 'none is needed while they are rare',
     'outvoted': 'none is needed if it recovers; if it is right, raise its `translation_noise` and '
         '`rotation_noise`',
     'no_majority': 'add a third drifting source, or disable the one that is wrong',
