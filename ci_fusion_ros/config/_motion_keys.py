@@ -44,7 +44,7 @@ class MotionConfig(InputConfig, InertialKeys):
     gyro_bias_variance: float | None = declare(read.number(0.0, 100.0), None,
         "Of the turn rate's bias, which recursive mode estimates, at the start, in (rad/s)^2. 0 "
         'keeps it at 0. Unset: 0.0001 with a twist, 0 with input: pose, 0.0025 under inertial.')
-    max_speed: float = declare(read.number(1e-3, 1e6), 70.0,
+    max_speed: float = declare(read.number(1e-3, 1e6), 150.0,
         'Odometry that is faster, in m/s, is implausible and counts as unknown motion.')
     max_acceleration: float = declare(read.number(1e-3, 1e9), 10.0,
         'The same for its acceleration, in m/s^2.')

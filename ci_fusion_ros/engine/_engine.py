@@ -169,13 +169,20 @@ class Engine:
         if not h.dtype == observation.mean.dtype == observation.covariance.dtype == np.float64:
             raise Refusal('bad_shape', 'the arrays are not float64')
 
-    def add_twist(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
-        """Give the odometry model vx vy vyaw, or all six for a 3D state, as floats."""
-        self.add_motion(stamp, TwistSample(twist, covariance))
+    def add_twist(
+        self, stamp: int, twist: Sequence[float], covariance: Array, *, wheels_turn: bool = False
+    ) -> None:
+        """Give the odometry model vx vy vyaw, or all six for a 3D state, as floats.
+
+        All zeros mean a standstill, unless the gyro shows a turn or `wheels_turn` says so.
+        """
+        warnings = self.add_motion(stamp, TwistSample(twist, covariance, False, wheels_turn))
+        self._estimator.screening.warnings.extend(warnings)
 
     def add_turn_rate(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
         """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
-        self.add_motion(stamp, TwistSample(twist, covariance, from_imu=True))
+        warnings = self.add_motion(stamp, TwistSample(twist, covariance, from_imu=True))
+        self._estimator.screening.warnings.extend(warnings)
 
     def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> bool:
         """Give the odometry model a pose to follow. Return False if it has leapt, as on a reset."""

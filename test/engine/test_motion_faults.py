@@ -78,7 +78,7 @@ def test_driving_through_the_origin_is_no_restart():
 
 def test_a_sudden_but_steady_speed_is_followed():
     _, output = follow_poses([(i * STEP, 5 + 10 * STEP * max(i - 10, 0), 0) for i in range(21)])
-    assert output.mean[0] == pytest.approx(5)
+    assert output.mean[0] == pytest.approx(5) and output.covariance[0, 0] > 0.5**2
 
 
 @pytest.mark.parametrize('offset', [0.5, 3.0])

@@ -110,3 +110,20 @@ def test_corrections_that_keep_their_sign_are_reported(offset, wheels):
 def test_a_calibration_far_from_its_prior_is_reported(scale, is_reported):
     rig, _ = rover(150, lambda _: 0, lambda _: 0.5 * scale)
     assert ('wheel_scale' in rig.health['motion'].reasons.get('motion_mismatch', '')) == is_reported
+
+
+def test_the_calibration_recovers_from_wheels_that_have_spun():
+    rig, outputs = rover(130, lambda _: 0, lambda time: 0.5 + 0.5 * (30 < time < 60))
+    assert outputs[60].calibration['wheel_scale'][0] < 0.8
+    assert outputs[129].calibration['wheel_scale'][0] == pytest.approx(1, abs=0.06)
+    assert rig.pipeline.engine.now - rig.health['motion'].last_fault['motion_mismatch'] > 20e9
+
+
+@pytest.mark.parametrize('seed', range(8))
+def test_a_filter_that_converges_raises_no_alarm(seed):
+    rig, random = Rig('a', mode='recursive', motion=WHEELS, rate=1), np.random.default_rng(seed)
+    for step in range(60):
+        rig.send('motion', make.twist(step / 4, cov=1e-4))
+        if step % 4 == 0:
+            rig.send('a', make.pose(step / 4, random.normal(0, 0.1, 2)))
+    assert not rig.health['motion'].warnings

@@ -29,6 +29,8 @@ class MotionResidual(NamedTuple):
     last: Belief
     #: The bound on the estimate's standard deviation, at its recent largest.
     uncertainty: Array
+    #: The same of the nominal variance.
+    widest: Array
     correction: Array
     #: Of the dead reckoning: the variance of its white errors, the deviation of the others.
     white_variance: Array
@@ -39,8 +41,9 @@ class MotionResidual(NamedTuple):
         before: 'MotionResidual | None', fuser: Fuser, belief: Belief, deviations: Array
     ) -> 'MotionResidual':
         size = fuser.space.size
+        nominal = belief.covariance.diagonal()[:size]
         if before is None:
-            return MotionResidual(belief, deviations[:size], *np.zeros((3, size)))
+            return MotionResidual(belief, deviations[:size], nominal, *np.zeros((3, size)))
         last = before.last
         step = fuser.motion.move(last.point, last.stamp, belief.stamp)
         variance = np.zeros(len(step.noise))
@@ -53,6 +56,7 @@ class MotionResidual(NamedTuple):
         return MotionResidual(
             belief,
             np.maximum(fading * before.uncertainty, deviations[:size]),
+            np.maximum(fading**2 * before.widest, nominal),
             fading * before.correction + fuser.space.difference(belief.point, step.point),
             fading**2 * before.white_variance + step.noise.diagonal()[:size],
             fading * before.deviation + np.sqrt(np.abs(variance[:size])),
@@ -61,9 +65,12 @@ class MotionResidual(NamedTuple):
     def fault(self, fuser: Fuser) -> Refusal | None:
         space, calibration = fuser.space, self.last.point.calibration
         allowed = np.sqrt((self.uncertainty + self.deviation) ** 2 + np.abs(self.white_variance))
+        # A filter that converges corrects itself by as much as its variance falls.
+        fallen = self.widest - self.last.covariance.diagonal()[: space.size]
+        allowed = np.maximum(_LIMIT * allowed, _SIGMAS * np.sqrt(fallen))
         correction = self.correction
         for column in space.pose.columns:
-            if abs(correction[column]) > _LIMIT * allowed[column]:
+            if abs(correction[column]) > allowed[column]:
                 return Refusal(
                     'motion_mismatch',
                     f'the sources keep correcting {space.names[column]}, by '
@@ -72,9 +79,8 @@ class MotionResidual(NamedTuple):
                 )
         for index, (name, mean, variance) in enumerate(fuser.motion.calibration):
             assert calibration is not None
-            spread = np.sqrt(
-                variance + self.last.covariance[space.size + index, space.size + index]
-            )
+            at = space.size + index
+            spread = np.sqrt(variance + min(self.last.covariance[at, at], variance))
             if abs(calibration[index] - mean) > _SIGMAS * spread:
                 detail = f'{name} is estimated at {calibration[index]:.3g}, far from {mean:.3g}'
                 return Refusal('motion_mismatch', detail)

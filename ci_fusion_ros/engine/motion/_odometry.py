@@ -22,6 +22,11 @@ from ._twist_input import TwistInput
 _GYRO_BIAS_VARIANCE = 1e-4
 #: Seconds in which load and temperature change the calibration by its initial uncertainty.
 _CALIBRATION_LIFE = 3600.0
+#: A calibration further than this many standard deviations from its prior (1 sound robot in 370)
+#: has probably absorbed a fault, such as spinning wheels. It is then learnt anew within seconds.
+_PLAUSIBLE_SIGMAS, _RELEARNING_TIME = 3.0, 20.0
+#: A heading that is 180 degrees off would otherwise be explained by a wheel scale of -1.
+_LEAST_SCALE = 0.5
 #: No gyro's bias is known better than this, in (rad/s)^2, whatever variance its driver claims.
 _FINEST_GYRO = 1e-10
 
@@ -112,6 +117,8 @@ class Odometry(MotionModel):
         rotation, white, persistent = move(point, before, after, values, jacobian)
         density = self._calibrated_density if is_calibrated else self._density
         noise = density * (abs(end - start) / SECOND)
+        if calibration is not None:
+            self._add_relearning(noise, calibration, abs(end - start) / SECOND)
         noise[self._block] = white if start < end else -white
         correlated = None
         if (driven := after.totals.driven - before.totals.driven) and np.count_nonzero(persistent):
@@ -120,6 +127,17 @@ class Odometry(MotionModel):
         values, rotation, *_ = self._space.point(values, rotation)
         length = abs(after.totals.length - before.totals.length)
         return Step(Point(values, rotation, calibration), jacobian, noise, correlated, length)
+
+    def corrected(self, before: Point, after: Point) -> tuple[Point, Array | None]:
+        if after.calibration is not None and after.calibration.item(0) < _LEAST_SCALE:
+            after = after._replace(calibration=np.array([_LEAST_SCALE, *after.calibration[1:]]))
+        return after, None
+
+    def _add_relearning(self, noise: Array, calibration: Array, seconds: float) -> None:
+        entries = zip(self.calibration, calibration.tolist(), strict=True)
+        for at, ((_, mean, variance), value) in enumerate(entries, self._space.size):
+            if (square := (value - mean) ** 2) > _PLAUSIBLE_SIGMAS**2 * variance:
+                noise[at, at] += square * seconds / _RELEARNING_TIME
 
     def _move_in_plane(
         self, point: Point, before: Node, after: Node, values: Array, jacobian: Array

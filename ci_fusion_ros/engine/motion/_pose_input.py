@@ -39,7 +39,7 @@ class _Increment(NamedTuple):
     twist: list[float] | None
     #: Seconds since the last plausible increment; 0 if this is one.
     unknown_for: float = 0.0
-    #: After a gap, how far it is from what the twist predicted.
+    #: After a gap or a sudden change of speed, how far it is from what the twist predicted.
     surprise: Magnitudes | None = None
 
 
@@ -120,7 +120,8 @@ class PoseInput:
             and (follows or self._is_steady(index))
         ):
             twist = self._mean_twist(index, move) if follows else [each / seconds for each in move]
-            return _Increment(move, twist, 0.0, surprise if is_gap and last.twist else None)
+            is_in_doubt = last.twist and (is_gap or not follows)
+            return _Increment(move, twist, 0.0, surprise if is_in_doubt else None)
         unknown_for = last.unknown_for + seconds
         guessed = seconds if unknown_for <= self._settings.timeout else 0.0
         return _Increment([guessed * rate for rate in twist], last.twist, unknown_for)
@@ -179,7 +180,7 @@ class PoseInput:
             # The longer the intervals, the more the twist may have changed since the last one.
             share = min(seconds / settings.timeout, 1.0)
             doubts.append(self._diagonal(*((share * each) ** 2 for each in unknown)))
-        elif increment.surprise:  # Nobody knows whether the driver kept count during the gap.
+        elif increment.surprise:  # It may be motion, or a jump that the driver has smoothed.
             doubts.append(self._diagonal(*((each / seconds) ** 2 for each in increment.surprise)))
         speed, rate = magnitudes(twist)
         density = self._diagonal(
