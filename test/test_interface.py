@@ -30,18 +30,26 @@ PARAMETERS = {
     '': (
         'state mode cost cost_weights rate world_frame base_frame odom_frame process_noise gate'
         ' recovery_time history max_lead datum publish_tf transform_time_offset '
-        'transform_timeout publish_motion_twist sender autostart use_sim_time'
+        'transform_timeout publish_motion_twist sender autostart use_sim_time '
+        'publish_fix navsat_services'
     ),
     'motion.': (
         'topic fields variance min_variance covariance_scale placeholder_variance stamp '
         'sensor_frame twist_axes qos queue_size enabled model type input timeout unknown_speed '
-        'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b'
+        'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b '
+        'parent_frame child_frame independent scale_variance gyro_bias_variance max_speed '
+        'max_acceleration max_turn_rate persistent_drift accel_bias_variance gravity '
+        'gravity_direction gravity_removed unknown_acceleration accelerometer_noise_density '
+        'accelerometer_random_walk accelerometer_range accelerometer_scale '
+        'gyroscope_noise_density gyroscope_random_walk gyroscope_range gyroscope_scale'
     ),
     'initial.': ('mean variance'),
     'sources.a.': (
         'topic fields variance min_variance covariance_scale placeholder_variance stamp '
         'sensor_frame twist_axes qos queue_size enabled type h independent timeout gate '
-        'relative differential'
+        'relative differential parent_frame child_frame rule student_t_dof drifting '
+        'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
+        'accept_unknown_status accept_unknown_covariance'
     ),
     'transforms.b.': ('parent child xyz rpy'),
 }

@@ -95,9 +95,10 @@ class Recursion:
             return self._after_failure(state, event.stamp)
 
     def _checkpoint(self, state: RecursionState, stamp: int) -> RecursionState:
-        if state.filtered is None or stamp < state.filtered.stamp:
+        fuser = self._fuser
+        if state.filtered is None or stamp < state.filtered.stamp or fuser.motion.is_silent(stamp):
             return state
-        fuser, filtered = self._fuser, self._filter.predict(state.filtered, stamp)
+        filtered = self._filter.predict(state.filtered, stamp)
         if measured := fuser.motion.calibration_measurement(stamp - CHECKPOINT_INTERVAL, stamp):
             filtered = self._filter.calibrate(filtered, measured)
         residual = None

@@ -174,3 +174,10 @@ def test_the_verdicts_do_not_depend_on_the_order_of_arrival():
         results.append(rig.at(0.6))
     assert_allclose(results[0].mean, results[1].mean, atol=1e-12)
     assert_allclose(results[0].covariance, results[1].covariance, atol=1e-12)
+
+
+@both_modes
+def test_poses_bridge_a_gap_that_is_longer_than_the_history(mode):
+    poses = [(index / 10, 5 + index / 20, 0) for index in range(200) if not 20 < index < 150]
+    _, output = follow_poses(poses, mode)
+    assert output.mean[0] == pytest.approx(9.95) and output.covariance[2, 2] < 0.1

@@ -127,3 +127,16 @@ def test_a_filter_that_converges_raises_no_alarm(seed):
         if step % 4 == 0:
             rig.send('a', make.pose(step / 4, random.normal(0, 0.1, 2)))
     assert not rig.health['motion'].warnings
+
+
+@both_modes
+def test_a_throttled_copy_has_no_vote_of_its_own(mode):
+    coarse = {'fields': 'x y', 'variance': 1.0}
+    rig = Rig({'best': {}, 'fix': coarse, 'slow': coarse}, mode=mode, process_noise=0.01)
+    random = np.random.default_rng(0)
+    for step in range(81):
+        fix = random.normal((20 * (step > 75), 0), 0.5)
+        rig.send('best', make.pose(step / 10, random.normal(0, 0.1, 2)))
+        for name in ('fix', 'slow') if step % 10 == 0 else ('fix',):
+            rig.send(name, make.pose(step / 10, fix))
+    assert abs(rig.at(8).mean[0]) < 1

@@ -8,6 +8,8 @@ from .._observation import Observation, Stream, stream_of
 
 #: Observations kept of each stream, and how many irregular ones two streams must share.
 _MEMORY, _FEWEST_SHARED = 8, 3
+#: A vector is looked for among this many of the other stream, which may be faster or ahead.
+_LONG_MEMORY = 128
 #: Values closer than this many standard deviations are the same value. Three of eight independent
 #: scalars come so close to another stream's once in 200,000 times, and vectors never.
 _SAME = 1e-3
@@ -19,8 +21,10 @@ class Copies:
         self._most_streams = most_streams
 
     def note(self, observation: Observation) -> None:
-        recent = self._recent.pop(stream := stream_of(observation), None) or deque(maxlen=_MEMORY)
+        recent = self._recent.pop(stream := stream_of(observation), None) or deque()
         recent.append(observation)
+        if len(recent) > _LONG_MEMORY:
+            recent.popleft()
         self._recent[stream] = recent
         if len(self._recent) > self._most_streams:
             del self._recent[next(iter(self._recent))]
@@ -29,7 +33,7 @@ class Copies:
         """Without those that repeat an earlier one's stream."""
         kept: list[Observation] = []
         for each in observations:
-            if not any(self._repeats(each, other) for other in kept):
+            if not any(self._repeats(each, one) or self._repeats(one, each) for one in kept):
                 kept.append(each)
         return kept
 
@@ -37,6 +41,7 @@ class Copies:
         if first.h.tobytes() != second.h.tobytes():
             return False
         own, other = self._values(first), self._values(second)
+        own, other = own[-_MEMORY:], other if len(first.mean) > 1 else other[-_MEMORY:]
         if min(len(own), len(other)) < 3:
             return False
         tolerance = _SAME * np.sqrt(first.covariance.diagonal())

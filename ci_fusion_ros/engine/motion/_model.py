@@ -125,6 +125,10 @@ class MotionModel(ABC):
         """Sources that drive the motion and contradict each other, with no majority."""
         return ()
 
+    def is_silent(self, stamp: int) -> bool:
+        """Whether its input has a gap here, which a later sample may yet bridge."""
+        return False
+
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
         """The measured twist and its covariance, or None where there is none."""
         return None

@@ -51,7 +51,7 @@ class Odometry(MotionModel):
         bias = settings.gyro_bias_variance
         if bias is None:
             bias = _GYRO_BIAS_VARIANCE if settings.input == 'twist' else 0.0
-        self._has_gyro = bool(settings.imu_topic)
+        self._has_gyro, self._follows_poses = bool(settings.imu_topic), settings.input == 'pose'
         if bias or settings.scale_variance:
             biases = [
                 Parameter(f'gyro_bias_{axis}', 0.0, bias)
@@ -84,6 +84,9 @@ class Odometry(MotionModel):
         self._current_track().forget(horizon, keep)
         for each in (self._poses, *self._twists):
             each.forget(horizon)
+
+    def is_silent(self, stamp: int) -> bool:
+        return self._follows_poses and not self._current_track().held_at(stamp)
 
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
         wheels, gyro = (each.sample_at(stamp) for each in self._twists)
