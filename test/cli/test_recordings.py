@@ -59,7 +59,9 @@ def test_shared_odometry(data, tmp_path, mode):
     rmse = np.sqrt((errors[scored, :2] ** 2).sum(axis=1).mean())
     nees = nees_of(errors, covariances)[scored].mean() / 3
     print(f'{mode}: RMSE {rmse:.3f} m, NEES/dof {nees:.2f}')
-    assert scored.sum() > 1100 and rmse <= 0.12 and 0.3 <= nees <= 1
+    assert scored.sum() > 1100 and rmse <= 0.12 and nees <= 1
+    # The bound allows for wheel errors that persist, and these do not. Still it must not be vast.
+    assert np.sqrt(np.mean(covariances[scored, 0, 0] + covariances[scored, 1, 1])) <= 4 * rmse
 
 
 @pytest.mark.parametrize(('independent', 'share'), [(0.0, 1.0), (1.0, 0.5)])

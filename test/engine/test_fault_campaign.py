@@ -16,7 +16,7 @@ ROVER = 'gnss_imu_wheels'
 @pytest.mark.parametrize('fault', FAULTS)
 @pytest.mark.parametrize('topic', ['/odom', '/fix'])
 def test_no_fault_moves_a_rover_in_silence(topic, fault):
-    assert not campaign.inject(ROVER, topic, fault).ends_silent
+    assert not campaign.inject(ROVER, topic, fault, seed=1).ends_silent
 
 
 @pytest.mark.parametrize(

@@ -156,7 +156,8 @@ def _slam(seconds, legs, random, noise):
             0.1
         ),
     ]
-    return Scene(truth, [], sources)
+    # The outage takes only the odometry that gave the world its frame.
+    return Scene(truth, sources[1:], sources[:1])
 
 
 SCENES = {
