@@ -11,27 +11,10 @@ from ._message_fields import stamp_of, transform_values
 
 #: Transforms that are recognised when they come back: 10 s of them at 100 Hz.
 _REMEMBERED = 1000
-#: Seconds by which a result may be late, beyond one that is missed, without a look-up failing.
-_TRANSFORM_MARGIN = 0.1
-#: Seconds for results without a period: the `transform_tolerance` that Nav2 gives AMCL.
-_TRANSFORM_LEAD_AT_RATE_0 = 1.0
 
 
 def transform_stamp(config: Config, output: Output) -> int:
-    return max(output.stamp + round(_lead(config) * SECOND), 0)
-
-
-def _lead(config: Config) -> float:
-    """Seconds by which the published transform is dated ahead, since tf2 does not extrapolate.
-
-    The correction of odometry holds until the next one. The robot's own pose does not, and would
-    be wrong by the distance driven meanwhile.
-    """
-    if config.transform_time_offset is not None:
-        return config.transform_time_offset
-    if config.world_frame == config.odom_frame:
-        return 0.0
-    return 2 / config.rate + _TRANSFORM_MARGIN if config.rate else _TRANSFORM_LEAD_AT_RATE_0
+    return max(output.stamp + round(config.transform_time_offset * SECOND), 0)
 
 
 class PublishedTransform:

@@ -10,6 +10,11 @@ from ._motion_keys import MotionConfig
 from ._source_keys import SourceConfig
 from ._values import Vector
 
+#: Seconds by which a result may be late, beyond one that is missed, without a look-up failing.
+_TRANSFORM_MARGIN = 0.1
+#: Seconds for results without a period: the `transform_tolerance` that Nav2 gives AMCL.
+_TRANSFORM_LEAD_AT_RATE_0 = 1.0
+
 
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +77,7 @@ class Config:
     publish_tf: bool = declare(read.flag, False,
         'Publishes world_frame -> odom_frame; or world_frame -> base_frame if world_frame is '
         'odom_frame.')
-    transform_time_offset: float | None = declare(read.number(-60.0, 60.0), None,
+    transform_time_offset: float = declare(read.number(-60.0, 60.0), None,
         'Seconds added to the stamp of that transform. Unset: world_frame -> odom_frame is dated '
         'ahead by two periods and 0.1 s (1 s at rate 0), so that a look-up at the present time '
         'succeeds; world_frame -> base_frame keeps its stamp.')
@@ -95,7 +100,22 @@ class Config:
     initial: InitialConfig = InitialConfig()
     sources: Mapping[str, SourceConfig] = field(default_factory=dict)
     transforms: Mapping[str, TransformConfig] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.transform_time_offset is None:
+            object.__setattr__(self, 'transform_time_offset', _transform_lead(self))
 # fmt: on
+
+
+def _transform_lead(config: Config) -> float:
+    """Seconds by which the published transform is dated ahead, since tf2 does not extrapolate.
+
+    The correction of odometry holds until the next one. The robot's own pose does not, and would
+    be wrong by the distance driven meanwhile.
+    """
+    if config.world_frame == config.odom_frame:
+        return 0.0
+    return 2 / config.rate + _TRANSFORM_MARGIN if config.rate else _TRANSFORM_LEAD_AT_RATE_0
 
 
 #: Sections that stand once, and sections that hold named entries.

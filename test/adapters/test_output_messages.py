@@ -26,6 +26,7 @@ def test_a_correction_of_odometry_is_dated_ahead_and_a_pose_is_not(settings, lea
     output = rig.send('a', make.pose(1)).at(1)
     (transform,) = published(rig, output)['/tf'].transforms
     assert stamp_of(transform) - output.stamp == round(lead * 1e9)
+    assert rig.pipeline.engine.config.transform_time_offset == pytest.approx(lead)
 
 
 def test_a_planar_fix_needs_a_datum_and_says_that_its_height_is_unknown():
