@@ -76,7 +76,7 @@ def test_a_carried_position_pays_for_the_heading_that_it_borrows(correlation):
         rig.send('compass', make.pose(0, rpy=(0, 0, 0.1 * correlation * sigmas), cov=0.01))
         output = drive(rig, 4.0, (2.5,), (), cov=1e-12).at(4.0)
         assert output.covariance[1, 1] > (10 * 0.1 + 0.1) ** 2
-        # Each result is judged in its own axes, which turn with its heading.
+        # Each result is scored in its own axes, which turn with its heading.
         axes = Rotation.from_euler('z', output.mean[2]).as_matrix()
         root = np.linalg.cholesky(axes.T @ output.covariance @ axes)
         whitened = np.linalg.solve(root, axes.T @ (output.mean - [10, 0, 0]))
