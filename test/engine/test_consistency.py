@@ -5,7 +5,7 @@ import pytest
 
 from support.world import errors, scenes
 from support.world.rovers import ROVERS
-from support.world.scores import Track
+from support.world.scores import Track, pooled
 from support.world.streams import deliveries
 from support.world.textbook import extended_kalman_filter
 from support.world.trial import CONFIG, Trial, footprint, for_scene, shipped
@@ -46,13 +46,21 @@ def test_assuming_independence_fails_the_same_test():
     assert trial.run(scene.streams).track.between(SETTLED).score(scene.truth).inside < 0.8
 
 
-@pytest.mark.parametrize(('rover', 'ratio'), [('parked', 1.1), ('white', 1.1), ('outage', 0.3)])
-def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, ratio):
-    truth, streams = ROVERS[rover].simulate(seed=0, seconds=220)
-    track = Trial(shipped('gnss_imu_wheels', rate=2.0)).run(streams).track.between(60)
+def rover_scores(rover, seed):
+    truth, streams = ROVERS[rover].simulate(seed, seconds=220)
+    track = Trial(shipped('gnss_imu_wheels', rate=1.0)).run(streams).track.between(60)
     noise, heading = np.array([0.01, 0.01, 0.0005]), truth.columns['yaw'][0]
     results = extended_kalman_filter(*streams, noise, heading, track.times)
-    ours, theirs = track.score(truth), Track(track.names, track.times, *results).score(truth)
+    return track.score(truth), Track(track.names, track.times, *results).score(truth)
+
+
+# An outage's error is one draw of the gyro's random walk, so that rover needs several runs.
+@pytest.mark.parametrize(
+    ('rover', 'runs', 'ratio'), [('parked', 1, 1.1), ('white', 1, 1.1), ('outage', 3, 0.3)]
+)
+def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, runs, ratio):
+    scores = [rover_scores(rover, seed) for seed in range(runs)]
+    ours, theirs = map(pooled, zip(*scores, strict=True))
     assert ours.position <= ratio * theirs.position and ours.heading <= 1.25 * theirs.heading
     assert ours.inside >= 0.95 and ours.largest_heading_sigma < 180
 
