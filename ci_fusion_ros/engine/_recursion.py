@@ -11,14 +11,16 @@ from ..core import FusionError
 from ..geometry import SECOND, Array
 from ._bootstrap import fuse_with_anchors, with_anchor
 from ._fusion import Fuser
-from ._observation import MOST_STREAMS, Observation, Stream, stream_of
+from ._measurement_update import MeasurementUpdate
+from ._observation import Observation, stream_of
+from ._recursion_state import RecursionState, with_status
 from ._refusal import Refusal
 from ._screening import Screening
 from ._solution import Solution
 from ._space import Belief
 from ._stream_status import StreamStatus
-from .faults import MotionResidual, gate_of, heavy_tail_scale
-from .filter import Filter, FilterState, Innovation, InnovationRecord, Rule, choose_rule
+from .faults import MotionResidual
+from .filter import Filter
 from .motion import Start
 
 #: The longest step of a nonlinear motion model, in ns. A bias turns the robot too little in it
@@ -34,26 +36,10 @@ class Checkpoint(NamedTuple):
     stamp: int
 
 
-class RecursionState(NamedTuple):
-    #: Without its belief, which `filtered` gives on demand.
-    solution: Solution
-    filtered: FilterState | None = None
-    #: Earlier observations: the anchors until the start, or the motion model's start window.
-    earlier: tuple[Observation, ...] = ()
-    records: dict[Stream, InnovationRecord] = {}  # noqa: RUF012
-    residual: MotionResidual | None = None
-
-    def stamps(self) -> set[int]:
-        """Those from which the motion may still be asked for."""
-        held = [status.observation for status in self.solution.streams.values()]
-        last = self.residual and self.residual.last
-        return {each.stamp for each in (*held, *self.earlier, self.filtered, last) if each}
-
-
 class Recursion:
     def __init__(self, fuser: Fuser, screening: Screening) -> None:
-        self._fuser, self._screening, self._faults = fuser, screening, screening.faults
-        self._filter = Filter(fuser)
+        self._fuser, self._screening, self._filter = fuser, screening, Filter(fuser)
+        self._update = MeasurementUpdate(fuser, screening, self._filter).update
 
     def first(self, start: Observation) -> RecursionState:
         return self._started(self._screening.fuse_latest([start], start.stamp), ())
@@ -110,88 +96,10 @@ class Recursion:
                 self._screening.warn('motion' if fuser.config.motion.topic else '', stamp, fault)
         return state._replace(filtered=filtered, residual=residual)
 
-    def _update(self, state: RecursionState, observation: Observation) -> RecursionState:
-        assert state.filtered is not None
-        config, stream, streams = self._fuser.config, stream_of(observation), state.solution.streams
-        source, residual = config.sources[observation.source], state.residual
-        prior = self._filter.predict(state.filtered, observation.stamp)
-        innovation = self._filter.compare(prior, observation)
-        distance = self._distance(observation, innovation, streams.get(stream))
-        if distance > gate_of(config, observation):
-            status, follow = self._contest(streams, observation, innovation, distance)
-            if not follow:
-                self._screening.reject(observation, distance)
-                solution = state.solution._replace(streams=_with_status(streams, status))
-                return state._replace(solution=solution)
-            widened = self._faults.widen_for(self._filter.belief(prior), innovation.linear)
-            prior, residual = self._filter.start(widened), None
-            innovation = self._filter.compare(prior, observation)
-
-        linear = innovation.linear
-        record = state.records.get(stream, InnovationRecord())
-        record = record.after(linear.residual, observation.covariance, self._is_pose(observation))
-        if source.student_t_dof:
-            spread = innovation.expected + linear.covariance
-            scale = heavy_tail_scale(source.student_t_dof, linear.residual, spread)
-            linear = linear._replace(covariance=scale * linear.covariance)
-            innovation = innovation._replace(linear=linear)
-        records = {key: each for key, each in state.records.items() if key in streams}
-        since = observation.stamp - config.history * SECOND
-        others = [
-            each
-            for key, each in records.items()
-            if key != stream and streams[key][0].stamp >= since
-        ]
-        rule = choose_rule(source, observation, record, others)
-        if rule is Rule.KALMAN or self._fuser.assume_independent:
-            record = record._replace(is_sensor=not observation.sender)
-            update = self._filter.kalman_update(prior, innovation)
-        else:
-            among_peers = rule is Rule.AMONG_PEERS
-            update = self._filter.intersection_update(prior, innovation, among_peers=among_peers)
-        records[stream] = record
-        filtered, weight, gap = update
-        streams = _with_status(streams, StreamStatus(observation, weight, distance))
-        solution = Solution(None, streams, optimality_gap=gap)
-        return RecursionState(solution, filtered, state.earlier, records, residual)
-
-    def _is_pose(self, observation: Observation) -> bool:
-        space, picked = self._fuser.space, self._fuser.lineariser.layout(observation).picked
-        return space.yaw in picked and not set(picked).isdisjoint(space.position.columns)
-
-    def _distance(
-        self, observation: Observation, innovation: Innovation, last: StreamStatus | None
-    ) -> float:
-        """A source that returns to a dead-reckoning robot has a second test to pass."""
-        is_returning = self._faults.outage_before(observation, last) or (last and last.probation)
-        if not (is_returning and self._fuser.motion.dead_reckons):
-            return innovation.distance
-        linear, _, expected, distance = innovation
-        return max(distance, self._faults.distance_after_outage(linear, expected))
-
-    def _contest(
-        self,
-        streams: dict[Stream, StreamStatus],
-        observation: Observation,
-        innovation: Innovation,
-        distance: float,
-    ) -> tuple[StreamStatus, bool]:
-        others, stamp = dict(streams), observation.stamp
-        last = others.pop(stream_of(observation), None)
-        usable = [each for each in others.values() if self._screening.is_usable(each[0], stamp)]
-        status, follow = self._faults.judge(observation, innovation.linear, distance, last, usable)
-        if follow:
-            detail = f'it is followed to a place {distance:.3g} sigmas from the last result'
-            self._screening.warn(observation.source, stamp, Refusal('relocalised', detail))
-        return status, follow
-
     def _bootstrap(self, state: RecursionState, observation: Observation) -> RecursionState:
-        streams, stamp = (
-            _with_status(state.solution.streams, StreamStatus(observation)),
-            observation.stamp,
-        )
+        streams = with_status(state.solution.streams, StreamStatus(observation))
         latest = [status.observation for status in streams.values()]
-        space = self._fuser.space
+        space, stamp = self._fuser.space, observation.stamp
         seen = set(space.names).difference(space.missing([each.h for each in latest]))
         for hint in self._fuser.motion.start_hints(stamp):
             if seen.issubset(space.missing([hint.h])):
@@ -216,7 +124,7 @@ class Recursion:
         window.append(observation)
         state = state._replace(earlier=tuple(window if is_due else window[:-1]))
         if state.filtered is None:
-            streams = _with_status(state.solution.streams, StreamStatus(observation))
+            streams = with_status(state.solution.streams, StreamStatus(observation))
             missing = self._fuser.space.missing([each[0].h for each in streams.values()])
             state = state._replace(solution=Solution(None, streams, missing or ('yaw',)))
             start = motion.start(window, stamp)
@@ -255,12 +163,3 @@ class Recursion:
 
 def _with_ridge(covariance: Array) -> Array:
     return covariance + 1e-6 * np.diag(covariance.diagonal())
-
-
-def _with_status(
-    streams: dict[Stream, StreamStatus], status: StreamStatus
-) -> dict[Stream, StreamStatus]:
-    streams = streams | {stream_of(status.observation): status}
-    if len(streams) > MOST_STREAMS:
-        del streams[min(streams, key=lambda stream: streams[stream].observation.stamp)]
-    return streams

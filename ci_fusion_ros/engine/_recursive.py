@@ -11,7 +11,8 @@ from ..geometry import SECOND
 from ._estimator import Estimator, refuse_repeat
 from ._fusion import Fuser
 from ._observation import Observation, order_of
-from ._recursion import CHECKPOINT_INTERVAL, Checkpoint, Recursion, RecursionState
+from ._recursion import CHECKPOINT_INTERVAL, Checkpoint, Recursion
+from ._recursion_state import RecursionState
 from ._solution import Solution
 
 #: A clock that leaps ahead by hours gets no more checkpoints than this for the gap.

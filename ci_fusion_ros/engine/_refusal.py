@@ -38,7 +38,7 @@ REMEDIES = {
     'first_pose': 'none is needed: a difference takes two poses',
     'assumed_frame': 'fill in the frame in the publisher',
     'leap': 'none is needed after a restart or a loop closure; otherwise raise '
-        "`motion.unknown_speed`, or a drifting source's `variance`",
+        "`motion.max_acceleration` or `motion.max_turn_rate`, or a drifting source's `variance`",
     'old_latched': 'none is needed, as its next message replaces it; if not, check the clocks',
     'unnormalised': 'normalise the quaternion in the publisher',
     'constant_covariance': 'if this is wheel odometry, use it as `motion`, not as a source',

@@ -1,67 +1,33 @@
-"""The twist samples of one input, checked and joined into segments."""
+"""The twist samples of one input, joined into segments."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...config import MotionConfig
 from ...geometry import SECOND, Array
 from .._refusal import Refusal
 from ._paths import Noises, path_type
-from ._plausibility import Limits, Magnitudes, difference, is_gentle, is_spike, magnitudes
+from ._plausibility import Magnitudes
 from ._samples import TwistSample
 from ._segment import Segment
+from ._twist_checks import SPIKE_WINDOW, Checked, TwistChecks, fault_of
 
-#: While the wheels stand, a gyro that reads less (rad/s) shows its bias, and not a turn. It is
-#: five standard deviations of a cheap gyro's bias and noise, and slower than robots turn.
-_QUIET_GYRO = 0.07
 #: Faster samples are integrated in runs of this length (ns), in which no robot's turn rate bends.
 _SHORTEST_SEGMENT = SECOND // 40
-#: So many spikes within so long (ns) mean that two streams are interleaved.
-_SPIKES_OF_TWO_STREAMS, _SPIKE_WINDOW = 4, 5 * SECOND
-
-
-class _Noise(NamedTuple):
-    white: Any
-    persistent: Any
-    deviations: Magnitudes
-
-
-class _Checked(NamedTuple):
-    stamp: int
-    sample: TwistSample
-    noise: _Noise
-    #: The twist to integrate, and when it was measured: earlier, if this sample is implausible.
-    twist: Sequence[float]
-    measured: int
-    still: bool
-    #: How far the sample is from the one before.
-    step: Magnitudes
-    #: The stamp and height of the latest spikes.
-    spikes: tuple[tuple[int, Magnitudes], ...]
-    #: The standard deviations of a motion that is not known, if this sample leaves it so.
-    doubt: Magnitudes | None
-
 
 _stamp_of = attrgetter('stamp')
-_NONE = Magnitudes(0.0, 0.0)
 
 
 class TwistInput:
     def __init__(self, settings: MotionConfig, channel: int, axes: int) -> None:
-        self._settings, self._channel, self._limits = settings, channel, Limits(settings)
+        self._channel, self._checks = channel, TwistChecks(settings, channel, axes)
         self._timeout = round(settings.timeout * SECOND)
         self._kind, self._linear_size = path_type(axes), 2 if axes == 3 else 3
-        self._unknown = Magnitudes(
-            settings.unknown_speed * (not channel),
-            settings.unknown_turn_rate * (channel or not settings.imu_topic),
-        )
-        self._samples: list[_Checked] = []
+        self._samples: list[Checked] = []
         self._changed: int | None = None
-        self._last_noise: tuple[Array, _Noise] | None = None
 
     def add(self, stamp: int, sample: TwistSample) -> tuple[int, Refusal | None]:
         """From when the motion has changed, and the sample's fault."""
@@ -73,15 +39,17 @@ class TwistInput:
                 raise Refusal('repeated_stamp', 'an earlier message had the same stamp')
             later = samples[index:]
             del samples[index:]
-        checked = self._check(stamp, sample, self._noise(sample.covariance))
+        checked = self._checks.check(
+            samples, stamp, sample, self._checks.noise_of(sample.covariance)
+        )
         samples.append(checked)
         for each in later or ():
-            samples.append(self._check(*each[:3]))
+            samples.append(self._checks.check(samples, *each[:3]))
         changed = samples[max(index - 1, 0)].stamp
         changed -= changed % _SHORTEST_SEGMENT
         if self._changed is None or changed < self._changed:
             self._changed = changed
-        return changed, checked.doubt and self._fault(checked)
+        return changed, checked.doubt and fault_of(checked)
 
     def take_segments(self) -> list[Segment]:
         """Those that are new or have changed since last asked, up to the latest."""
@@ -109,74 +77,6 @@ class TwistInput:
     def count_between(self, start: int, end: int) -> int:
         first, last = (bisect_left(self._samples, each, key=_stamp_of) for each in (start, end))
         return last - first
-
-    def _noise(self, covariance: Array) -> _Noise:
-        known = self._last_noise
-        if known is None or known[0] is not covariance:  # Drivers seldom change theirs.
-            share, pack = 1 - self._settings.independent, self._kind.pack
-            deviations = magnitudes([math.sqrt(abs(each)) for each in covariance.diagonal()])
-            noise = _Noise(
-                pack(covariance), pack(share * covariance) if share else None, deviations
-            )
-            known = self._last_noise = covariance, noise
-        return known[1]
-
-    def _check(self, stamp: int, sample: TwistSample, noise: _Noise) -> _Checked:
-        samples, limits, twist = self._samples, self._limits, list(map(float, sample.twist))
-        last = samples[-1] if samples and stamp - samples[-1].stamp <= self._timeout else None
-        step, plausible = _NONE, limits.allows_twist(twist)
-        spikes: tuple[tuple[int, Magnitudes], ...] = ()
-        if last is not None:
-            step = change = difference(twist, last.sample.twist)
-            if last.measured != last.stamp:
-                change = difference(twist, last.twist)
-            seconds = (stamp - last.measured) / SECOND
-            if last.doubt or last.spikes or not is_gentle(step):
-                plausible = plausible and limits.allows_change(change, seconds, noise.deviations)
-                spikes = self._spikes(stamp, twist, step, noise)
-        if not plausible:
-            measured = last.measured if last else stamp - 1
-            is_held = last is not None and stamp - measured <= self._timeout
-            held = last.twist if last and is_held else [0.0] * len(twist)
-            doubt = self._doubt(held, twist, (stamp - measured) / SECOND, last)
-            return _Checked(stamp, sample, noise, held, measured, False, step, spikes, doubt)
-        if len(spikes) >= _SPIKES_OF_TWO_STREAMS:
-            doubt = Magnitudes(*map(max, *(height for _, height in spikes)))
-            return _Checked(stamp, sample, noise, twist, stamp, False, step, spikes, doubt)
-        if sample.from_imu:
-            still = math.hypot(*twist) < _QUIET_GYRO
-        else:
-            still = not (any(twist) or sample.wheels_turn)
-        return _Checked(stamp, sample, noise, twist, stamp, still, step, spikes, None)
-
-    def _spikes(
-        self, stamp: int, twist: Sequence[float], step: Magnitudes, noise: _Noise
-    ) -> tuple[tuple[int, Magnitudes], ...]:
-        """The recent spikes, now that `twist` shows whether the last sample was one."""
-        last = self._samples[-1]
-        spikes = last.spikes
-        if spikes and stamp - spikes[0][0] > _SPIKE_WINDOW:
-            spikes = spikes[1:]
-        if len(self._samples) > 1 and is_spike(last.step, step, _NONE, noise.deviations):
-            across = difference(twist, self._samples[-2].sample.twist)
-            if last.measured == last.stamp and is_spike(last.step, step, across, noise.deviations):
-                spikes = (*spikes, (last.stamp, step))[-_SPIKES_OF_TWO_STREAMS:]
-        return spikes
-
-    def _doubt(
-        self, held: Sequence[float], given: Sequence[float], seconds: float, last: _Checked | None
-    ) -> Magnitudes:
-        """The robot may have stopped, or be on its way to the twist that was given."""
-        towards = map(min, difference(given, held), self._limits.reachable(min(seconds, 1.0)))
-        before = last.doubt if last and last.doubt else _NONE
-        return Magnitudes(*map(max, self._unknown, magnitudes(held), towards, before))
-
-    def _fault(self, checked: _Checked) -> Refusal:
-        speed, rate = magnitudes(checked.sample.twist)
-        detail = f'a twist of {speed:.3g} m/s and {rate:.3g} rad/s is out of reach'
-        if checked.measured == checked.stamp:
-            detail = 'the twist alternates between two values, as with two publishers'
-        return Refusal('implausible_motion', f'{detail}, so the motion counts as unknown')
 
     def _end_of_run(self, index: int) -> int:
         """The sample up to which the intervals from this one on can be integrated as one."""
@@ -235,7 +135,7 @@ class TwistInput:
 
     def _made(
         self,
-        first: _Checked,
+        first: Checked,
         twist: Sequence[float],
         covariances: Noises,
         slope: Sequence[float] | None,
@@ -247,9 +147,9 @@ class TwistInput:
             stamp, self._channel, expiry, twist, covariances, slope, None, persistent, still
         )
 
-    def _unknown_covariance(self, here: _Checked, doubt: Magnitudes, seconds: float) -> Any:
+    def _unknown_covariance(self, here: Checked, doubt: Magnitudes, seconds: float) -> Any:
         """Over a run of doubtful samples the variance must grow with the square of its length."""
-        since = here.measured if here.measured < here.stamp else here.stamp - _SPIKE_WINDOW
+        since = here.measured if here.measured < here.stamp else here.stamp - SPIKE_WINDOW
         factor = max(2 * (here.stamp - since) / SECOND / max(seconds, 1e-3) - 1, 1.0)
         angular_size = len(here.twist) - self._linear_size
         variances = [doubt.linear**2] * self._linear_size + [doubt.angular**2] * angular_size
