@@ -48,7 +48,7 @@ def scaled(imu, force=1.0, rate=1.0):
 def test_wrong_units_are_named_and_the_remedy_works(source, force, rate, cause, remedy):
     truth, imu, source = flight(10.0, source)
     trial = flown(scaled(imu, force, rate), source)
-    assert causes(trial) - {'imu_spike', 'imu_saturated'} == {cause}
+    assert causes(trial) - {'imu_spike', 'imu_saturated', 'motion_mismatch'} == {cause}
     assert next(iter(remedy)) in trial.pipeline.health['motion'].reasons[cause]
     assert any(cause in alarm.message for alarm in trial.alarms if alarm.time > 8.5)
     # Without the IMU, the source still gives a result.

@@ -2,6 +2,9 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from itertools import chain, pairwise
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +67,11 @@ def coherent_density(deviation: float, seconds: float) -> float:
 _NO_READING = ImuReading(*[0.0] * len(ImuReading._fields))
 
 
+def _table(rows: Sequence[tuple[float, ...]], width: int) -> Array:
+    """Several times quicker than `np.array`, which inspects every row."""
+    return np.fromiter(chain.from_iterable(rows), float, len(rows) * width).reshape(-1, width)
+
+
 class ImuBuffer:
     """A reading is held until the next, which then makes up the difference to a straight line.
 
@@ -101,7 +109,7 @@ class ImuBuffer:
     def samples(self, start: int) -> tuple[Array, Array]:
         """The stamps and the readings from `start` on, usable or not."""
         first = bisect_left(self.stamps, start)
-        return np.array(self.stamps[first:]), np.array(self._readings[first:])
+        return np.array(self.stamps[first:]), _table(self._readings[first:], len(_NO_READING))
 
     def count_between(self, start: int, end: int) -> tuple[int, int]:
         """How many samples lie strictly between these times, and the stamp of the last."""
@@ -135,38 +143,73 @@ class ImuBuffer:
         far = end - start + 2 * self._timeout + 2 * SECOND
         stamps = self.stamps[near]
         ends = min([start, *stamps[:1]]) - far, max([end, *stamps[-1:]]) + far
-        times = np.array([ends[0], *stamps, ends[1]]) - start
-        table = np.array([_NO_READING, *self._readings[near], _NO_READING])
-        knots = self._knots(times, table[:, -1], start, end)
-        middles = (knots[1:] + knots[:-1]) / 2
-        before = times.searchsorted(middles) - 1
-        age, gap = middles - times[before], times[before + 1] - times[before]
-        rows = table[before]
-        lengths, reaches = knots[1:] - knots[:-1], knots[1:] == times[before + 1]
-        is_on_time = gap <= rows[:, -1] * SECOND
-        share = np.where(is_on_time, reaches * gap / (2 * lengths), age / gap) * (
-            gap <= self._timeout
+        times, readings = (
+            [ends[0], *stamps, ends[1]],
+            [_NO_READING, *self._readings[near], _NO_READING],
         )
-        rows[:, :6] += share[:, None] * (table[before + 1, :6] - rows[:, :6])
-        measured, overdue = age <= self._timeout, age / SECOND - rows[:, -1]
-        if overdue.max() > 0 or not measured.all():
-            settings, lasted = self._settings, np.clip(2 * overdue, 0.0, _COHERENCE)
-            rows[:, 6] += lasted * settings.unknown_acceleration**2
-            rows[:, 7] += lasted * (settings.unknown_turn_rate**2 + (rows[:, 3:6] ** 2).sum(axis=1))
-            rows[~measured, :6] = rows[~measured, 8] = 0.0
-        seconds = lengths / SECOND
-        force, rate = rows[:, :3], rows[:, 3:6]
-        return Intervals(seconds, force, rate, rows[:, 6], rows[:, 7], rows[:, 8], 1.0 * measured)
+        rows, index = [], 0
+        for left, right in pairwise(_knots(times, readings, start, end)):
+            while times[index + 1] <= left:
+                index += 1
+            before, after = times[index], times[index + 1]
+            rows.append(
+                self._row(
+                    readings[index],
+                    readings[index + 1],
+                    after - before,
+                    left - before,
+                    right - before,
+                )
+            )
+        table = _table(rows, 11)
+        columns = table.T
+        return Intervals(
+            columns[0],
+            table[:, 1:4],
+            table[:, 4:7],
+            columns[7],
+            columns[8],
+            columns[9],
+            columns[10],
+        )
 
-    @staticmethod
-    def _knots(times: Array, patience: Array, start: int, end: int) -> Array:
-        """The ends of the intervals, in nanoseconds after `start`."""
-        span = end - start
-        knots = np.concatenate([[0], times[(times > 0) & (times < span)], [span]])
-        if (knots[1:] - knots[:-1]).max() <= _GAP_STEP:
-            return knots
-        # A grid that is fixed in time gives the same result however a gap is split into steps.
-        step = _GAP_STEP * -(-span // (60 * SECOND))
-        grid = np.arange(-start % step, span, step)
-        before = times.searchsorted(grid, side='right') - 1
-        return np.union1d(knots, grid[grid - times[before] > patience[before] * SECOND])
+    def _row(
+        self, held: ImuReading, coming: ImuReading, gap: int, start: int, end: int
+    ) -> tuple[float, ...]:
+        """One interval between two samples `gap` apart. Times are nanoseconds after the first."""
+        fx, fy, fz, wx, wy, wz, force_density, rate_density, gravity, _, patience = held
+        age, length = (start + end) / 2, end - start
+        if gap <= self._timeout:
+            if gap > patience * SECOND:
+                share = age / gap
+            else:
+                share = gap / (2 * length) if end == gap else 0.0
+            fx += share * (coming.fx - fx)
+            fy += share * (coming.fy - fy)
+            fz += share * (coming.fz - fz)
+            wx += share * (coming.wx - wx)
+            wy += share * (coming.wy - wy)
+            wz += share * (coming.wz - wz)
+        if (overdue := age / SECOND - patience) > 0:
+            settings, turning = self._settings, math.hypot(wx, wy, wz)
+            force_density += coherent_density(settings.unknown_acceleration, overdue)
+            rate_density += coherent_density(
+                math.hypot(settings.unknown_turn_rate, turning), overdue
+            )
+        if age > self._timeout:
+            return length / SECOND, *_NO_READING[:6], force_density, rate_density, 0.0, 0.0
+        return length / SECOND, fx, fy, fz, wx, wy, wz, force_density, rate_density, gravity, 1.0
+
+
+def _knots(times: list[int], readings: list[ImuReading], start: int, end: int) -> list[int]:
+    """The ends of the intervals."""
+    knots = [start, *times[bisect_right(times, start) : bisect_left(times, end)], end]
+    if max(map(sub, knots[1:], knots)) <= _GAP_STEP:
+        return knots
+    # A grid that is fixed in time gives the same result however a gap is split into steps.
+    step = _GAP_STEP * -(-(end - start) // (60 * SECOND))
+    for time in range(start + -start % step, end, step):
+        before = bisect_right(times, time) - 1
+        if time - times[before] > readings[before].patience * SECOND:
+            knots.append(time)
+    return sorted(set(knots))

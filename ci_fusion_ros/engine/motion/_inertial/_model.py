@@ -45,17 +45,19 @@ class Inertial(MotionModel):
         self._arm = 0.0
         self._lacks_heading = False
 
+        # As arrays, which index several times quicker than lists.
         self._position, self._attitude, self._velocity, self._rate = (
-            space.group(names).columns for names in (POSITION, ORIENTATION, VELOCITY, TURN_RATE)
+            np.array(space.group(names).columns, dtype=int)
+            for names in (POSITION, ORIENTATION, VELOCITY, TURN_RATE)
         )
-        self.linearised_columns = self._attitude + self._velocity
+        self.linearised_columns = [*self._attitude.tolist(), *self._velocity.tolist()]
         size = space.size + len(self.calibration)
         columns = [*self._position, *self._attitude, *self._velocity, *range(space.size, size)]
         #: From the errors of state and calibration to those of a `Navigation`, and back.
         self._gather = np.zeros((18, size))
         self._gather[range(len(columns)), columns] = 1.0
         self._scatter = self._gather.T.copy()
-        if self._rate:
+        if self._rate.size:
             self._scatter[self._rate, GYRO] = -np.eye(3)
         #: Picks the components that the IMU does not move.
         self._others = np.diag(1.0 * ~self._scatter.any(axis=1))
@@ -87,13 +89,14 @@ class Inertial(MotionModel):
             return Step(point, None, np.zeros((size, size)))
         carried = self._strapdown.carry(self._navigation(point), start, end, point.unaligned)
         scatter, correlated = self._scatter, carried.correlated_noise
-        jacobian = scatter @ carried.jacobian @ self._gather + self._others
-        noise = scatter @ carried.noise @ scatter.T + self._density * (abs(end - start) / SECOND)
+        jacobian = scatter.dot(carried.jacobian).dot(self._gather) + self._others
+        noise = scatter.dot(carried.noise).dot(scatter.T)
+        noise += self._density * (abs(end - start) / SECOND)
         values = self._values(point.values, carried.navigation)
         self._put_rate(values, noise, carried.navigation, end)
         moved = self._space.point(values, carried.navigation.attitude)
         return Step(
-            point._replace(values=moved.values, rotation=moved.rotation),
+            Point(moved.values, moved.rotation, point.calibration, point.unaligned),
             jacobian[:size, :size],
             noise[:size, :size],
             None if correlated is None else (scatter @ correlated @ scatter.T)[:size, :size],
@@ -111,8 +114,8 @@ class Inertial(MotionModel):
         new = old + before.rotation @ offset[columns] - swing @ offset[self._attitude]
         values, reset = after.values.copy(), np.eye(len(self._others))
         values[columns] = after.rotation.T @ new
-        reset[np.ix_(columns, columns)] = after.rotation.T @ before.rotation
-        reset[np.ix_(columns, self._attitude)] = after.rotation.T @ (so3.skew(new) - swing)
+        reset[columns[:, None], columns] = after.rotation.T @ before.rotation
+        reset[columns[:, None], self._attitude] = after.rotation.T @ (so3.skew(new) - swing)
         return after._replace(values=values), reset
 
     def _navigation(self, point: Point) -> Navigation:
@@ -132,7 +135,7 @@ class Inertial(MotionModel):
         return values
 
     def _put_rate(self, values: Array, noise: Array, navigation: Navigation, stamp: int) -> None:
-        if self._rate:
+        if self._rate.size:
             rate, variance = self._buffer.rate_at(stamp)
             values[self._rate] = 0.0 if rate is None else rate - navigation.biases[:3]
             noise[self._rate, self._rate] += variance

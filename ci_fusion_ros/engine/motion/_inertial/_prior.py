@@ -15,8 +15,8 @@ from ..._observation import Observation, stream_of
 from ..._space import Point, StateSpace
 from ._buffer import ImuBuffer
 from ._heading import level
-from ._preintegration import follow
-from ._strapdown import GRAVITY, Navigation
+from ._preintegration import GRAVITY, follow
+from ._strapdown import Navigation
 
 #: The shortest time over which a velocity and the direction of gravity are taken.
 SHORTEST = SECOND // 2

@@ -16,7 +16,7 @@ from ....geometry import Array, so3
 from ._buffer import ImuBuffer
 from ._preintegration import GYRO, A, Increment, P, V, preintegrate
 
-GRAVITY = slice(15, 18)
+_IDENTITY = np.eye(18)
 #: So many samples are integrated again for the next result before their sum is kept. A batch of
 #: this size costs little more than one of a single sample.
 _LOOSE_SAMPLES = 32
@@ -52,7 +52,7 @@ class Strapdown:
     def __init__(self, settings: MotionConfig, buffer: ImuBuffer) -> None:
         self._buffer, self._force_density = buffer, settings.accelerometer_noise_density**2
         self._walk = np.repeat(
-            [settings.gyroscope_random_walk, settings.accelerometer_random_walk], 3
+            [settings.gyroscope_random_walk**2, settings.accelerometer_random_walk**2], 3
         )
         self._sums: dict[tuple[int, bytes, bool], tuple[int, Increment | None]] = {}
 
@@ -84,68 +84,53 @@ class Strapdown:
         """The orientation about the `unaligned` axes is a placeholder, with an error of its own."""
         coast = len(unaligned) == 3
         step = self._increment(min(start, end), max(start, end), old.biases, coast)
-        drop, speed = (old.gravity * factor for factor in step.fall)
-        position = old.position + old.attitude @ self._buffer.offset
-        velocity = old.attitude @ (old.velocity + self._swing(old, start, coast))
-        to_imu = self._to_imu(old.attitude, velocity)
+        drop, speed = step.fall
+        offset = self._buffer.offset
+        arm = old.attitude.dot(offset)
+        velocity = old.attitude.dot(old.velocity + self._swing(old, start, coast))
+        to_imu = _to_imu(old.attitude, velocity, arm)
+        attitude = old.attitude.dot(step.attitude if end > start else step.attitude.T)
+        earlier = old.attitude if end > start else attitude
+        moved = earlier.dot(step.position) + old.gravity * drop
+        gained = earlier.dot(step.velocity) + old.gravity * speed
         if end > start:
-            earlier, attitude = old.attitude, old.attitude @ step.attitude
-            position = position + velocity * step.seconds + earlier @ step.position + drop
-            velocity = velocity + earlier @ step.velocity + speed
+            moved, velocity = moved + velocity * step.seconds, velocity + gained
         else:
-            earlier = attitude = old.attitude @ step.attitude.T
-            velocity = velocity - earlier @ step.velocity - speed
-            position = position - velocity * step.seconds - earlier @ step.position - drop
+            velocity = velocity - gained
+            moved = -moved - velocity * step.seconds
 
-        transition, noise = _in_world(step, earlier)
+        transition, noise = step.errors_in(earlier)
         for axis in unaligned:
             row = A.start + axis
             transition[row] = noise[row] = noise[:, row] = 0.0
             transition[row, row] = 1.0
         misdirected = None
         if unaligned and not coast:
-            misdirected = self._misdirect(noise, earlier @ step.velocity + speed, step.seconds)
-        back = self._to_base(attitude, velocity)
+            misdirected = self._misdirect(noise, gained, step.seconds)
+        new_arm = attitude.dot(offset)
+        back = _to_base(attitude, velocity, new_arm)
         if end > start:
-            jacobian = back @ transition @ to_imu
+            jacobian = back.dot(transition).dot(to_imu)
         else:
-            back = back @ np.linalg.inv(transition)
-            jacobian = back @ to_imu
-        new = old._replace(
-            position=position - attitude @ self._buffer.offset,
-            attitude=attitude,
-            velocity=attitude.T @ velocity - self._swing(old, end, coast),
+            back = back.dot(np.linalg.inv(transition))
+            jacobian = back.dot(to_imu)
+        new = Navigation(
+            old.position + arm + moved - new_arm,
+            attitude,
+            attitude.T.dot(velocity) - self._swing(old, end, coast),
+            old.biases,
+            old.gravity,
         )
         if misdirected is not None:
-            misdirected = back @ misdirected @ back.T
-        return Carried(new, jacobian, back @ noise @ back.T, misdirected)
+            misdirected = back.dot(misdirected).dot(back.T)
+        return Carried(new, jacobian, back.dot(noise).dot(back.T), misdirected)
 
     def _swing(self, navigation: Navigation, stamp: int, coast: bool) -> Array | float:
         """The IMU's velocity against the origin of base_frame."""
-        if (
-            coast
-            or not self._buffer.offset.any()
-            or (rate := self._buffer.rate_at(stamp)[0]) is None
-        ):
+        offset = self._buffer.offset
+        if coast or not any(offset.tolist()) or (rate := self._buffer.rate_at(stamp)[0]) is None:
             return 0.0
-        return so3.skew(rate - navigation.biases[:3]) @ self._buffer.offset
-
-    def _to_imu(self, attitude: Array, velocity: Array) -> Array:
-        jacobian = np.eye(18)
-        jacobian[P, A], jacobian[V, A] = (
-            -so3.skew(attitude @ self._buffer.offset),
-            -so3.skew(velocity),
-        )
-        jacobian[V, V], jacobian[V, GYRO] = attitude, attitude @ so3.skew(self._buffer.offset)
-        return jacobian
-
-    def _to_base(self, attitude: Array, velocity: Array) -> Array:
-        """The inverse of `_to_imu`."""
-        jacobian = np.eye(18)
-        jacobian[P, A] = so3.skew(attitude @ self._buffer.offset)
-        jacobian[V, A], jacobian[V, V] = attitude.T @ so3.skew(velocity), attitude.T
-        jacobian[V, GYRO] = -so3.skew(self._buffer.offset)
-        return jacobian
+        return so3.skew(rate - navigation.biases[:3]).dot(offset)
 
     def _misdirect(self, noise: Array, gained: Array, seconds: float) -> Array | None:
         """Without a heading, a horizontal gain of velocity may be in any direction.
@@ -163,11 +148,17 @@ class Strapdown:
         return bound
 
 
-def _in_world(step: Increment, attitude: Array) -> tuple[Array, Array]:
-    """The transition and the noise in the world's axes, with gravity's error as well."""
-    axes = np.eye(18, 15)
-    axes[P, P] = axes[A, A] = axes[V, V] = attitude
-    transition = axes @ step.transition @ axes.T
-    transition[P, GRAVITY], transition[V, GRAVITY] = (each * so3.IDENTITY for each in step.fall)
-    transition[GRAVITY, GRAVITY] = so3.IDENTITY
-    return transition, axes @ step.noise @ axes.T
+def _to_imu(attitude: Array, velocity: Array, arm: Array) -> Array:
+    """From the errors of a `Navigation` to the IMU's. `velocity` and `arm` are in world axes."""
+    jacobian, lever = _IDENTITY.copy(), so3.skew(arm)
+    jacobian[P, A], jacobian[V, A] = lever.T, so3.skew(velocity).T
+    jacobian[V, V], jacobian[V, GYRO] = attitude, lever.dot(attitude)
+    return jacobian
+
+
+def _to_base(attitude: Array, velocity: Array, arm: Array) -> Array:
+    """The inverse of `_to_imu`."""
+    jacobian, lever, inverse = _IDENTITY.copy(), so3.skew(arm), attitude.T
+    jacobian[P, A], jacobian[V, A] = lever, inverse.dot(so3.skew(velocity))
+    jacobian[V, V], jacobian[V, GYRO] = inverse, inverse.dot(lever.T).dot(attitude)
+    return jacobian
