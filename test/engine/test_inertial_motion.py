@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from ci_fusion_ros.config import build_config
 from ci_fusion_ros.engine import ImuReading, ImuSample, StateSpace
 from ci_fusion_ros.engine.motion import MODELS
-from ci_fusion_ros.engine.motion._inertial import _strapdown
+from ci_fusion_ros.engine.motion._inertial import _path, _strapdown
 from support.messages import POSE as POSE_TYPE
 from support.messages import ns
 from support.world.error_state import Densities
@@ -95,7 +95,7 @@ def test_results_integrate_each_sample_a_few_times_and_match_one_batch(monkeypat
     lengths, original = [], _strapdown.preintegrate
 
     def counting(intervals, *others):
-        lengths.append(len(intervals.seconds))
+        lengths.append(len(intervals))
         return original(intervals, *others)
 
     monkeypatch.setattr(_strapdown, 'preintegrate', counting)
@@ -140,3 +140,14 @@ def test_a_sample_on_time_changes_nothing_before_it_and_steps_add_up():
     assert SPACE.difference(first, again) == pytest.approx(0.0, abs=1e-12)
     both, one = whole.move(first, ns(middle), ns(2.0)), whole.move(point, ns(1.0), ns(2.0))
     assert SPACE.difference(both.point, one.point) == pytest.approx(0.0, abs=1e-6)
+
+
+def test_the_whole_path_ends_where_the_increment_does_across_gaps():
+    times, values = readings()
+    kept = (abs(times - 1.0) > 0.04) & (abs(times - 2.0) > 0.7)
+    buffer, span = model_with(times[kept], values[kept])._buffer, (ns(0.502), ns(3.502))
+    path = _path.follow(buffer.between(*span), BIASES)
+    step = _strapdown.preintegrate(buffer.rows_between(*span), BIASES, (0.0, 0.0))
+    assert step.position == pytest.approx(path.positions[-1], abs=1e-10)
+    assert step.velocity == pytest.approx(path.velocities[-1], abs=1e-10)
+    assert step.attitude == pytest.approx(path.last_attitude, abs=1e-12)

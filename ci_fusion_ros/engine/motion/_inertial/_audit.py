@@ -12,7 +12,7 @@ from ....geometry import Array
 from ..._refusal import Refusal
 from ._buffer import Intervals
 from ._comparison import FEWEST_POSES, Poses, accelerations_of, felt_at, stretch_of, turns_of
-from ._preintegration import Path, follow
+from ._path import follow
 
 DEGREE, STANDARD_GRAVITY = math.pi / 180, 9.80665
 #: The RMS turn (rad) between two poses, and the RMS acceleration (m/s^2), that count as motion.
@@ -52,9 +52,8 @@ class ImuAudit:
         intervals, poses, rows = stretch
         if 'magnitude' in self._open:
             self._magnitude(intervals)
-        path = follow(intervals, np.zeros(6))
         if 'rates' in self._open:
-            self._rates(intervals, path, poses, rows)
+            self._rates(intervals, poses, rows)
         if 'rates' in self._faults or 'magnitude' in self._faults:
             return
         if 'upright' in self._open and intervals.gravity.all():
@@ -64,7 +63,7 @@ class ImuAudit:
             and len(rows) >= FEWEST_POSES
             and np.isfinite(poses.positions).all()
         ):
-            self._sign(intervals, path, poses, rows)
+            self._sign(intervals, poses, rows)
 
     def _sound(self, *tests: str) -> None:
         for test in tests:
@@ -94,7 +93,8 @@ class ImuAudit:
         else:
             self._sound('magnitude')
 
-    def _rates(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
+    def _rates(self, intervals: Intervals, poses: Poses, rows: Array) -> None:
+        path = follow(intervals, np.zeros(6))
         slow = follow(intervals._replace(rate=intervals.rate * DEGREE), np.zeros(6))
         if len(rows) >= 3:
             seen = turns_of(poses.attitudes)
@@ -136,12 +136,14 @@ class ImuAudit:
         elif len(rows) or force[2] > _ALIKE * np.linalg.norm(force):
             self._sound('upright')
 
-    def _sign(self, intervals: Intervals, path: Path, poses: Poses, rows: Array) -> None:
+    def _sign(self, intervals: Intervals, poses: Poses, rows: Array) -> None:
         """Compare accelerations less their mean, which holds whatever the world's tilt."""
-        felt, seen = felt_at(path, poses, rows), accelerations_of(poses.times, poses.positions)
-        felt, seen = felt - felt.mean(axis=0), seen - seen.mean(axis=0)
+        seen = accelerations_of(poses.times, poses.positions)
+        seen -= seen.mean(axis=0)
         if np.mean(seen**2) * 3 < _ACCELERATION**2:
             return
+        felt = felt_at(follow(intervals, np.zeros(6)), poses, rows)
+        felt -= felt.mean(axis=0)
         if _matches(felt, seen):
             self._sound('sign', 'upright')
         elif _matches(-felt, seen):

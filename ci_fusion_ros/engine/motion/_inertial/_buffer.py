@@ -59,6 +59,10 @@ class Intervals(NamedTuple):
     measured: Array
 
 
+#: One row of `Intervals`, as plain floats.
+Interval = tuple[float, ...]
+
+
 def coherent_density(deviation: float, seconds: float) -> float:
     """The white noise that covers an error of this size, which has lasted for so long."""
     return deviation**2 * min(2 * seconds, _COHERENCE)
@@ -67,7 +71,7 @@ def coherent_density(deviation: float, seconds: float) -> float:
 _NO_READING = ImuReading(*[0.0] * len(ImuReading._fields))
 
 
-def _table(rows: Sequence[tuple[float, ...]], width: int) -> Array:
+def table_of(rows: Sequence[tuple[float, ...]], width: int) -> Array:
     """Several times quicker than `np.array`, which inspects every row."""
     return np.fromiter(chain.from_iterable(rows), float, len(rows) * width).reshape(-1, width)
 
@@ -109,7 +113,7 @@ class ImuBuffer:
     def samples(self, start: int) -> tuple[Array, Array]:
         """The stamps and the readings from `start` on, usable or not."""
         first = bisect_left(self.stamps, start)
-        return np.array(self.stamps[first:]), _table(self._readings[first:], len(_NO_READING))
+        return np.array(self.stamps[first:]), table_of(self._readings[first:], len(_NO_READING))
 
     def count_between(self, start: int, end: int) -> tuple[int, int]:
         """How many samples lie strictly between these times, and the stamp of the last."""
@@ -125,7 +129,7 @@ class ImuBuffer:
         breaks = np.flatnonzero(np.diff(stamps) > self._timeout)
         return max(stamps[breaks[-1] + 1 if len(breaks) else 0], start)
 
-    def rate_at(self, stamp: int) -> tuple[Array | None, float]:
+    def rate_at(self, stamp: int) -> tuple[tuple[float, ...] | None, float]:
         """The turn rate, or None where the body coasts, and the variance of each axis."""
         index = bisect_right(self.stamps, stamp) - 1
         last = self._readings[index] if index >= 0 and self.usable else _NO_READING
@@ -133,9 +137,13 @@ class ImuBuffer:
         if last is _NO_READING or (age := stamp - self.stamps[index]) > self._timeout:
             return None, unknown
         is_overdue = age / SECOND > last.patience
-        return np.array(last[3:6]), last.rate_density / last.period + unknown * is_overdue
+        return last[3:6], last.rate_density / last.period + unknown * is_overdue
 
-    def between(self, start: int, end: int, *, coast: bool = False) -> Intervals:
+    def between(self, start: int, end: int) -> Intervals:
+        table = table_of(self.rows_between(start, end), 11)
+        return Intervals(table[:, 0], table[:, 1:4], table[:, 4:7], *table.T[7:])
+
+    def rows_between(self, start: int, end: int, *, coast: bool = False) -> list[Interval]:
         """`coast` ignores the samples."""
         first, last = bisect_right(self.stamps, start), bisect_left(self.stamps, end)
         near = slice(max(first - 1, 0), last + 1) if self.usable and not coast else slice(0)
@@ -161,29 +169,17 @@ class ImuBuffer:
                     right - before,
                 )
             )
-        table = _table(rows, 11)
-        columns = table.T
-        return Intervals(
-            columns[0],
-            table[:, 1:4],
-            table[:, 4:7],
-            columns[7],
-            columns[8],
-            columns[9],
-            columns[10],
-        )
+        return rows
 
     def _row(
         self, held: ImuReading, coming: ImuReading, gap: int, start: int, end: int
-    ) -> tuple[float, ...]:
+    ) -> Interval:
         """One interval between two samples `gap` apart. Times are nanoseconds after the first."""
         fx, fy, fz, wx, wy, wz, force_density, rate_density, gravity, _, patience = held
         age, length = (start + end) / 2, end - start
-        if gap <= self._timeout:
-            if gap > patience * SECOND:
-                share = age / gap
-            else:
-                share = gap / (2 * length) if end == gap else 0.0
+        is_late = gap > patience * SECOND
+        if gap <= self._timeout and (is_late or end == gap):
+            share = age / gap if is_late else gap / (2 * length)
             fx += share * (coming.fx - fx)
             fy += share * (coming.fy - fy)
             fz += share * (coming.fz - fz)

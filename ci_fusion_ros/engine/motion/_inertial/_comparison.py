@@ -7,7 +7,7 @@ import numpy as np
 
 from ....geometry import Array, so3
 from ._buffer import Intervals
-from ._preintegration import Path, follow, midpoints
+from ._path import Path, follow, midpoints
 
 #: Seconds without a sample that end a stretch of data, and the shortest stretch worth examining.
 _GAP = 0.3

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....geometry import Array, so3
 from ._buffer import Intervals
-from ._preintegration import Path, follow, midpoints, running_sum, skews
+from ._path import Path, follow, midpoints, running_sum, skews
 
 #: The largest standard deviation of either part of z, and how far |z| may be from 1. In a hover
 #: z is 0, and passes both with a probability of at most exp(-(0.7 / 0.15)^2 / 2) = 2e-5.

@@ -46,10 +46,11 @@ class Inertial(MotionModel):
         self._lacks_heading = False
 
         # As arrays, which index several times quicker than lists.
-        self._position, self._attitude, self._velocity, self._rate = (
+        self._position, self._attitude, self._velocity = (
             np.array(space.group(names).columns, dtype=int)
-            for names in (POSITION, ORIENTATION, VELOCITY, TURN_RATE)
+            for names in (POSITION, ORIENTATION, VELOCITY)
         )
+        self._rate = space.group(TURN_RATE).columns
         self.linearised_columns = [*self._attitude.tolist(), *self._velocity.tolist()]
         size = space.size + len(self.calibration)
         columns = [*self._position, *self._attitude, *self._velocity, *range(space.size, size)]
@@ -57,7 +58,7 @@ class Inertial(MotionModel):
         self._gather = np.zeros((18, size))
         self._gather[range(len(columns)), columns] = 1.0
         self._scatter = self._gather.T.copy()
-        if self._rate.size:
+        if self._rate:
             self._scatter[self._rate, GYRO] = -np.eye(3)
         #: Picks the components that the IMU does not move.
         self._others = np.diag(1.0 * ~self._scatter.any(axis=1))
@@ -135,10 +136,12 @@ class Inertial(MotionModel):
         return values
 
     def _put_rate(self, values: Array, noise: Array, navigation: Navigation, stamp: int) -> None:
-        if self._rate.size:
+        if self._rate:
             rate, variance = self._buffer.rate_at(stamp)
-            values[self._rate] = 0.0 if rate is None else rate - navigation.biases[:3]
-            noise[self._rate, self._rate] += variance
+            biases = navigation.biases.tolist()
+            for axis, column in enumerate(self._rate):
+                values[column] = 0.0 if rate is None else rate[axis] - biases[axis]
+                noise[column, column] += variance
 
     def start(self, observations: list[Observation], stamp: int) -> Start | None:
         self._note(observations)

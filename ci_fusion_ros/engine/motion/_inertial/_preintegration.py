@@ -2,23 +2,25 @@
 
 The result does not depend on the state, so batches can be joined, and each is integrated once.
 Errors are in the order position, attitude, velocity, gyro bias, accelerometer bias, gravity.
-A batch has only a few rows, so its cost is the number of NumPy calls; `dot` costs less than `@`.
+A batch has about ten intervals, so a NumPy call costs more than its arithmetic: the motion is
+integrated in plain floats, the matrices come from tables, and `dot` stands for the slower `@`.
 """
 
+import math
 from collections.abc import Callable
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ....geometry import Array, so3
-from ._buffer import Intervals
+from ._buffer import Interval, table_of
 
 P, A, V, GYRO, ACCEL, GRAVITY = (slice(start, start + 3) for start in range(0, 18, 3))
-BIASES = slice(GYRO.start, ACCEL.stop)
+_BIASES = slice(GYRO.start, ACCEL.stop)
+_Quaternion = tuple[float, float, float, float]
 
 
-def tabulated(size: int) -> Callable[[Callable[[Array], Array]], Callable[[Array], Array]]:
+def _tabulated(size: int) -> Callable[[Callable[[Array], Array]], Callable[[Array], Array]]:
     """Turn an affine function from `size` numbers to a matrix into one product with a table.
 
     The result also takes many rows of numbers at once.
@@ -32,53 +34,8 @@ def tabulated(size: int) -> Callable[[Callable[[Array], Array]], Callable[[Array
     return tabulate
 
 
-_GENERATORS = np.array([so3.skew(axis) for axis in so3.IDENTITY]).reshape(3, 9)
-
-
-def skews(vectors: Array) -> Array:
-    return vectors.dot(_GENERATORS).reshape(-1, 3, 3)
-
-
-def running_sum(steps: Array) -> Array:
-    """The sums of the first 0, 1, ... and all rows."""
-    sums = np.zeros((len(steps) + 1, *steps.shape[1:]))
-    np.add.accumulate(steps, out=sums[1:])
-    return sums
-
-
-def midpoints(values: Array) -> Array:
-    return (values[1:] + values[:-1]) * 0.5
-
-
-class Path(NamedTuple):
-    """The motion of a body that starts at rest and feels no gravity, at the intervals' ends."""
-
-    times: Array
-    positions: Array
-    velocities: Array
-    #: These are in the middle of each interval.
-    attitudes: Array
-    last_attitude: Array
-
-
-def follow(intervals: Intervals, biases: Array) -> Path:
-    """`biases` are the gyro's and then the accelerometer's."""
-    seconds = intervals.seconds[:, None]
-    readings = np.concatenate([intervals.rate, intervals.force], axis=1)
-    gains = (readings - intervals.measured[:, None] * biases[:6]) * seconds
-    turns = gains[:, :3]
-    angles = np.hypot.reduce(turns, axis=1, initial=1e-100)[:, None, None]
-    cross, half = skews(turns) / angles, angles * 0.5
-    halves = so3.IDENTITY + np.sin(half) * cross + (1.0 - np.cos(half)) * (cross @ cross)
-    ends = np.array(list(accumulate(halves @ halves, np.ndarray.dot, initial=so3.IDENTITY)))
-    attitudes = ends[:-1] @ halves
-    velocities = running_sum((attitudes @ gains[:, 3:, None])[:, :, 0])
-    positions = running_sum(midpoints(velocities) * seconds)
-    return Path(running_sum(intervals.seconds), positions, velocities, attitudes, ends[-1])
-
-
-@tabulated(9)
-def turned_axes(rotation: Array) -> Array:
+@_tabulated(9)
+def _turned_axes(rotation: Array) -> Array:
     """Applies a flattened rotation to the errors. Those of the biases stay in the body's axes."""
     axes = np.eye(18)
     axes[P, P] = axes[A, A] = axes[V, V] = axes[GRAVITY, GRAVITY] = rotation.reshape(3, 3)
@@ -86,7 +43,7 @@ def turned_axes(rotation: Array) -> Array:
 
 
 class Increment(NamedTuple):
-    """The end of a `Path`, with the transition and the noise of the 18 errors."""
+    """The motion of a body that starts at rest and feels no gravity, and its 18 errors."""
 
     seconds: float
     position: Array
@@ -103,7 +60,7 @@ class Increment(NamedTuple):
 
     def errors_in(self, attitude: Array) -> tuple[Array, Array]:
         """The transition and the noise in axes in which the body starts with this attitude."""
-        axes = turned_axes(attitude.ravel())
+        axes = _turned_axes(attitude.ravel())
         return axes.dot(self.transition).dot(axes.T), axes.dot(self.noise).dot(axes.T)
 
     def then(self, later: 'Increment') -> 'Increment':
@@ -118,7 +75,7 @@ class Increment(NamedTuple):
         )
 
 
-@tabulated(9)
+@_tabulated(9)
 def _transition(motion: Array) -> Array:
     """Without the biases' part. `motion` has the position, velocity, seconds and `fall`."""
     transition = np.eye(18)
@@ -129,40 +86,73 @@ def _transition(motion: Array) -> Array:
     return transition
 
 
-@tabulated(7)
-def _responses(rest: Array) -> Array:
-    """In each row, the last errors after an impulse of turn, of velocity or of a bias.
-
-    `rest` has the position, the velocity and the seconds that are gained after the impulse.
-    """
-    return _transition(np.pad(rest, (0, 2))).T[A.start : BIASES.stop]
+@_tabulated(7)
+def _responses(motion: Array) -> Array:
+    """In each row, the errors after an impulse of turn, velocity or bias, and then this motion."""
+    return _transition(np.pad(motion, (0, 2))).T[A.start : _BIASES.stop]
 
 
-def preintegrate(intervals: Intervals, biases: Array, walk: Array) -> Increment:
-    """`walk` has the densities of the six biases' random walks, as variances."""
-    path, seconds = follow(intervals, biases), intervals.seconds
-    states = np.concatenate([path.positions, path.velocities, path.times[:, None]], axis=1)
-    last, middles = states[-1], midpoints(states)
-    rest = last - middles
-    rest[:, :3] -= middles[:, 3:6] * rest[:, 6:]
+def _product(first: _Quaternion, second: _Quaternion) -> _Quaternion:
+    (x, y, z, w), (a, b, c, d) = first, second
+    return (
+        w * a + x * d + y * c - z * b,
+        w * b + y * d + z * a - x * c,
+        w * c + z * d + x * b - y * a,
+        w * d - x * a - y * b - z * c,
+    )
 
-    # The noise acts as impulses in the middle of each interval.
-    responses = _responses(rest)
-    # A bias is an impulse of turn or of velocity in every interval from its onset.
-    weighted = path.attitudes.T * (seconds * intervals.measured)
-    pushes = weighted.transpose(2, 0, 1)[:, None] @ responses[:, :6].reshape(-1, 2, 3, 18)
-    onset = running_sum(pushes.reshape(-1, 6, 18))
-    responses[:, 6:] += midpoints(onset) - onset[-1]
 
-    felt = intervals.gravity * seconds
-    transition = _transition(np.array([*last.tolist(), felt.dot(rest[:, 6]), sum(felt.tolist())]))
-    transition[:, BIASES] -= onset[-1].T
+def preintegrate(intervals: list[Interval], biases: Array, walks: tuple[float, float]) -> Increment:
+    """`walks` are the densities of the gyro's and the accelerometer's bias, as deviations."""
+    gx, gy, gz, ax, ay, az = biases.tolist()
+    px = py = pz = vx = vy = vz = time = drop = speed = spread = 0.0
+    attitude, rows = (0.0, 0.0, 0.0, 1.0), []
+    for dt, fx, fy, fz, wx, wy, wz, force_density, rate_density, gravity, measured in intervals:
+        if measured:
+            fx, fy, fz, wx, wy, wz = fx - ax, fy - ay, fz - az, wx - gx, wy - gy, wz - gz
+        half, rate = dt / 2, math.hypot(wx, wy, wz)
+        scale = math.sin(rate * half / 2) / rate if rate else 0.0
+        half_turn = wx * scale, wy * scale, wz * scale, math.cos(rate * half / 2)
+        x, y, z, w = middle = _product(attitude, half_turn)
+        attitude = _product(middle, half_turn)
+        # The attitude in the middle of the interval, times its length.
+        twice = 2 * dt
+        a, b, c = dt - twice * (y * y + z * z), twice * (x * y - z * w), twice * (x * z + y * w)
+        d, e, f = twice * (x * y + z * w), dt - twice * (x * x + z * z), twice * (y * z - x * w)
+        g, h, i = twice * (x * z - y * w), twice * (y * z + x * w), dt - twice * (x * x + y * y)
+        dx, dy, dz = a * fx + b * fy + c * fz, d * fx + e * fy + f * fz, g * fx + h * fy + i * fz
+        ux, uy, uz, root = vx + dx / 2, vy + dy / 2, vz + dz / 2, math.sqrt(dt)
+        rows.append((
+            # The motion from the middle back to the start.
+            ux * time - px, uy * time - py, uz * time - pz, -ux, -uy, -uz, -time - half,
+            # What turns a bias into an impulse, transposed.
+            *((a, d, g, b, e, h, c, f, i) if measured else (0.0,) * 9),
+            # The standard deviations of the four impulses of noise.
+            math.sqrt(rate_density * dt), math.sqrt(force_density * dt),
+            walks[0] * root, walks[1] * root,
+        ))  # fmt: skip
+        px, py, pz = px + ux * dt, py + uy * dt, pz + uz * dt
+        vx, vy, vz, time = vx + dx, vy + dy, vz + dz, time + dt
+        drop, speed = drop + (speed + gravity * half) * dt, speed + gravity * dt
+        spread += force_density * dt * dt * dt / 12
 
-    densities = np.empty((12, len(seconds)))
-    densities[:3], densities[3:6] = intervals.rate_density, intervals.force_density
-    densities[6:] = walk[:, None]
-    root = responses.reshape(-1, 18) * np.sqrt(densities * seconds).T.reshape(-1, 1)
-    noise = root.T.dot(root)
+    motion = np.array([px, py, pz, vx, vy, vz, time, drop, speed])
+    transition, noise = _errors(table_of(rows, 20), motion)
     # The noise is spread over each interval, and not all in its middle.
-    noise[P, P] += float(intervals.force_density.dot(seconds**3)) / 12 * so3.IDENTITY
-    return Increment(last.item(6), last[:3], path.last_attitude, last[3:6], transition, noise)
+    for axis in range(P.stop):
+        noise[axis, axis] += spread
+    turned = so3.from_quaternion(*attitude)
+    return Increment(time, motion[:3], turned, motion[3:6], transition, noise)
+
+
+def _errors(rows: Array, motion: Array) -> tuple[Array, Array]:
+    """The transition and the noise. Impulses are taken back to the start, then on to the end."""
+    responses, transition = _responses(rows[:, :7]), _transition(motion)
+    # A bias is an impulse of turn or of velocity in every interval from its onset.
+    pushes = rows[:, 7:16].reshape(-1, 1, 3, 3) @ responses[:, :6].reshape(-1, 2, 3, 18)
+    pushes = pushes.reshape(-1, 6, 18)
+    pushed = np.add.accumulate(pushes)
+    responses[:, 6:] += pushed - 0.5 * pushes
+    transition[:, _BIASES] -= transition.dot(pushed[-1].T)
+    root = (responses.reshape(-1, 4, 3 * 18) * rows[:, 16:, None]).reshape(-1, 18).dot(transition.T)
+    return transition, root.T.dot(root)

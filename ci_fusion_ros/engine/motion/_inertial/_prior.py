@@ -15,7 +15,8 @@ from ..._observation import Observation, stream_of
 from ..._space import Point, StateSpace
 from ._buffer import ImuBuffer
 from ._heading import level
-from ._preintegration import GRAVITY, follow
+from ._path import follow
+from ._preintegration import GRAVITY
 from ._strapdown import Navigation
 
 #: The shortest time over which a velocity and the direction of gravity are taken.

@@ -51,9 +51,7 @@ class Carried(NamedTuple):
 class Strapdown:
     def __init__(self, settings: MotionConfig, buffer: ImuBuffer) -> None:
         self._buffer, self._force_density = buffer, settings.accelerometer_noise_density**2
-        self._walk = np.repeat(
-            [settings.gyroscope_random_walk**2, settings.accelerometer_random_walk**2], 3
-        )
+        self._walks = settings.gyroscope_random_walk, settings.accelerometer_random_walk
         self._sums: dict[tuple[int, bytes, bool], tuple[int, Increment | None]] = {}
 
     def readings_changed(self, stamp: int) -> None:
@@ -66,8 +64,8 @@ class Strapdown:
             reached, total = start, None
 
         def extended(to: int) -> Increment:
-            intervals = self._buffer.between(reached, to, coast=coast)
-            more = preintegrate(intervals, biases, self._walk)
+            intervals = self._buffer.rows_between(reached, to, coast=coast)
+            more = preintegrate(intervals, biases, self._walks)
             return more if total is None else total.then(more)
 
         # Sums end on a sample, so that the result does not depend on which were kept.
