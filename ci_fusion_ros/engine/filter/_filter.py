@@ -98,6 +98,7 @@ class Filter:
             matrices[NOMINAL] += gained
             if self._fuser.assume_independent:
                 matrices[FRESH] += gained
+                curvature = 0.0  # Nothing persists from step to step, so nothing builds up.
             terms.append(term)
         matrices = self._with_terms(matrices, terms, merge=kept)
         return FilterState(stamp, step.point, matrices, curvature, drift)
