@@ -182,3 +182,17 @@ def test_an_unknown_heading_that_starts_far_off_is_found_within_three_metres():
     initial = {'mean': [0, 0, 2.0], 'variance': [0.01, 0.01, 10.0]}
     output = drive_along_x(6, lambda _: 0.5, initial=initial, process_noise=1e-4).at(6)
     assert output.mean == pytest.approx([3, 0, 0], abs=0.07)
+
+
+def test_a_heading_that_is_half_a_turn_off_is_not_put_down_to_the_wheel_scale():
+    initial = {'mean': [0, 0, np.pi], 'variance': 0.01}
+    rig = drive_along_x(20, lambda _: 0.5, initial=initial, process_noise=0.01, gate=0)
+    assert rig.at(20).calibration['wheel_scale'][0] > 0.4
+
+
+def test_the_wheel_scale_is_back_within_seconds_after_the_wheels_have_spun():
+    initial, noise = {'mean': [0, 0, 0], 'variance': 0.01}, [0.01, 0.01, 0.0005]
+    rig = drive_along_x(
+        66, lambda time: 0.25 if 30 < time < 60 else 0.5, initial=initial, process_noise=noise
+    )
+    assert rig.at(66).calibration['wheel_scale'][0] > 0.85

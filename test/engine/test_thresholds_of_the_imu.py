@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from support.messages import IMU, POSE
-from support.world.flights import OVERRIDES
+from support.world.flights import OVERRIDES, fixes, raw_imu
 from support.world.streams import Stream
 from support.world.trial import Trial, shipped
+from support.world.truth import fly
 
 G = 9.80665
 
@@ -99,7 +100,7 @@ def test_the_noise_of_fast_poses_does_not_hide_a_flipped_accelerometer():
 
 
 def positions(seconds, start=0.0):
-    """Settings and a stream for a second source, which stands at the origin."""
+    """Of a second source, which stands at the origin. It needs the settings in POSITIONS."""
     times = np.arange(start + 0.1, seconds, 0.2)
     values, variances = {'pose': np.zeros((len(times), 6))}, {'pose': np.full(6, 1e-3)}
     return Stream('/fix', POSE, times, times, values, variances)
@@ -121,3 +122,32 @@ def test_the_start_takes_a_recent_orientation_and_not_an_old_one(age, has_headin
     end = age + 1.6
     last = flown(imu(end), poses(0.1, yaw=lambda _: 1.0), positions(end, age), **keys).last
     assert (last.covariance[5, 5] < 1) == has_heading == (abs(last.mean[5] - 1) < 0.1)
+
+
+def test_the_first_manoeuvre_gives_the_heading():
+    random = np.random.default_rng(1)
+    truth = fly(16.0, 8.0, random, {-10.0: 1.0})
+    track = flown(raw_imu(truth, random, rate=25), fixes(truth, random, 0.1)).track.between(12.0)
+    assert track.covariances[:, 5, 5].max() < 1 and track.score(truth).heading < 10
+
+
+def heading_variance_after_a_sway(share, rate):
+    """The fixes show this share of the sway that the IMU feels."""
+    felt = imu(12.5, lambda time: (3 * np.sin(1.5 * time), 0, G))
+    source = poses(12.5, x=lambda time: -share * 3 * np.sin(1.5 * time) / 1.5**2, rate=rate)
+    keys = {'sources.visual.fields': 'x y z', 'sources.visual.timeout': 2.0}
+    return flown(felt, source, **keys).last.covariance[5, 5]
+
+
+def test_a_dozen_fixes_are_enough_for_a_heading():
+    assert heading_variance_after_a_sway(1.0, rate=1) < 1
+
+
+@pytest.mark.parametrize('share', [0.3, 2.0])
+def test_fixes_that_do_not_match_a_manoeuvre_give_no_heading(share):
+    assert heading_variance_after_a_sway(share, rate=5) > 3
+
+
+def test_a_rough_initial_heading_is_kept_at_rest():
+    initial = {'initial.mean': [0.0] * 12, 'initial.variance': [1e-4] * 5 + [0.1] + [1e-4] * 6}
+    assert flown(imu(1.2), positions(1.2), **POSITIONS, **initial).last.covariance[5, 5] < 1
