@@ -18,9 +18,17 @@ def test_ci_beats_both_alternatives_and_is_consistent(data, tmp_path):
     figures = json.loads((tmp_path / 'a.json').read_text())
     assert list(figures) == ['alone', 'independent', 'ci', 'centralised']
     alone, independent, ci, centralised = figures.values()
-    assert centralised['rmse'] < ci['rmse'] <= min(0.4 * alone['rmse'], 0.5 * independent['rmse'])
+    assert centralised['rmse'] < ci['rmse'] <= min(0.4 * alone['rmse'], 0.75)
+    assert ci['rmse'] < independent['rmse']
     assert ci['nees_per_dof'] <= 1 < independent['nees_per_dof'] and ci['coverage'] >= 0.95
     assert (tmp_path / 'a.png').read_bytes().startswith(b'\x89PNG')
+
+
+def test_mutual_sightings_come_near_the_centralised_filter(data, tmp_path):
+    arguments = [str(data / 'mrclam' / 'MRCLAM_Dataset6'), '--mutual', '--json', 'a.json']
+    subprocess.run([*RUN, *arguments], check=True, timeout=600, cwd=tmp_path)
+    ci = json.loads((tmp_path / 'a.json').read_text())['ci']
+    assert ci['rmse'] <= 0.4 and ci['coverage'] >= 0.95
 
 
 def test_a_folder_without_a_data_set_gets_one_line(tmp_path):

@@ -12,7 +12,7 @@ from ._observation import Observation, Stream, stream_of
 from ._space import Point
 from .faults import gate_of
 
-#: Earlier observations kept of each kind, and of all kinds together.
+#: Earlier observations kept of each kind, and of all kinds together. They bound the cost only.
 _ANCHORS_EACH, _MOST_ANCHORS = 16, 128
 #: A velocity is not taken over a longer time (ns), in which it would have changed.
 _OLDEST_ANCHOR = 30 * SECOND

@@ -21,9 +21,10 @@ from ._solution import Solution
 from ._start import initial_observation, origin_observation, start_observation
 from .motion import PoseSample, TwistSample
 
-#: A clock that steps back by less than this is being trimmed, not reset.
+#: A clock that steps back by less than this (ns) is being trimmed, not reset.
 _CLOCK_SLACK = SECOND // 4
-#: An estimate this close to the last output may be that output, come back round a loop.
+#: An estimate this close (ns) to the last output may be that output, come back round a loop: each
+#: node adds 1 ns to the stamp, and no source publishes faster than 1 kHz.
 _LOOP_WINDOW = SECOND // 1000
 
 

@@ -18,7 +18,8 @@ from ._observation import Observation
 from ._space import Belief, Point, StateSpace
 from .motion import MODELS, Step
 
-#: Relinearise while the result is further than this from the reference (rad, m/s, rad/s).
+#: Relinearise while the result is further than this from the reference (rad, m/s, rad/s). The
+#: second order is then under half a millimetre for each metre of lever.
 _LINEAR_RANGE = 0.03
 #: Gauss-Newton gains a digit or more a pass here, so further ones change nothing.
 _MOST_PASSES = 4

@@ -34,7 +34,7 @@ def report(fuser: Fuser, faults: FaultMonitor, solution: Solution, stamp: int) -
         state = _state_of(config, latest, stamp, belief is not None)
         states[stream[:2]] = _merged(states[stream[:2]], state) if stream[:2] in states else state
         if state.status == 'gated' and belief is not None:
-            belief, is_disputed = faults.doubt(belief, latest)
+            belief, is_disputed = faults.doubt(belief, latest, solution.streams.values())
             if is_disputed:
                 disputed.add(state.name)
 

@@ -140,3 +140,16 @@ def test_a_throttled_copy_has_no_vote_of_its_own(mode):
         for name in ('fix', 'slow') if step % 10 == 0 else ('fix',):
             rig.send(name, make.pose(step / 10, fix))
     assert abs(rig.at(8).mean[0]) < 1
+
+
+@pytest.mark.parametrize('is_answered', [False, True])
+def test_a_silent_source_stays_in_dispute_only_until_another_is_heard(is_answered):
+    rig = Rig('a b', mode='recursive', motion=WHEELS, history=1.0)
+    for step in range(60):
+        rig.send('motion', make.twist(step / 10))
+        if step < 10:
+            rig.send('a', make.pose(step / 10, (50 * (step > 5), 0)))
+        elif step > 40 and is_answered:
+            rig.send('b', make.pose(step / 10))
+    output = rig.at(5.9)
+    assert (output.disputed == ()) == (output.covariance[0, 0] < 1) == is_answered

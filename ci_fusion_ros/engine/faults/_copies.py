@@ -6,7 +6,8 @@ import numpy as np
 
 from .._observation import Observation, Stream, stream_of
 
-#: Observations kept of each stream, and how many irregular ones two streams must share.
+#: Of a stream's latest so many values, so many irregular ones must be another's to make it a copy.
+#: One or two may be equal by chance; with a longer memory a former copy would stay without a vote.
 _MEMORY, _FEWEST_SHARED = 8, 3
 #: A vector is looked for among this many of the other stream, which may be faster or ahead.
 _LONG_MEMORY = 128

@@ -1,6 +1,7 @@
 """What the modes ask about their sources: whom to leave out, whom to follow, what to admit."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...geometry import SECOND, Array
@@ -92,14 +93,16 @@ class FaultMonitor:
         """The belief, once an observation that it had stopped is to be followed."""
         return inflate_prior(self._fuser, belief, linear)
 
-    def doubt(self, belief: Belief, status: StreamStatus) -> tuple[Belief, bool]:
+    def doubt(
+        self, belief: Belief, status: StreamStatus, streams: Iterable[StreamStatus]
+    ) -> tuple[Belief, bool]:
         """The belief to publish beside a gated stream, and whether that is in dispute."""
         config, stamp = self._fuser.config, belief.stamp
         insists = status.gated >= FEWEST_FOR_RECOVERY
         is_fresh = stamp - status.observation.stamp <= config.history * SECOND
         is_lasting = stamp - status.gated_since >= config.recovery_time * SECOND
         if status.probation is not None:
-            disputed = insists and (is_fresh or self._fuser.motion.dead_reckons)
+            disputed = insists and (is_fresh or self._is_last_word(status, streams))
             covered = disputed or (is_fresh and (is_lasting or status.gated > 1))
         else:
             disputed = status.tied and (is_fresh or config.mode == 'snapshot')
@@ -107,3 +110,13 @@ class FaultMonitor:
         if covered:
             belief = covariance_union(self._fuser, belief, status.observation)
         return belief, disputed
+
+    def _is_last_word(self, status: StreamStatus, streams: Iterable[StreamStatus]) -> bool:
+        """Whether dead reckoning keeps a silent stream valid, and nobody has answered it since."""
+        layout, last = self._fuser.lineariser.layout, status.observation
+        return self._fuser.motion.dead_reckons and not any(
+            other.observation.stamp > last.stamp
+            and not other.gated
+            and layout(other.observation).touched & layout(last).touched
+            for other in streams
+        )

@@ -16,7 +16,8 @@ FEWEST_FOR_RECOVERY = 3
 _LONGEST_PROBATION = 30.0
 #: A heavy-tailed source's outliers come in bursts of seconds, so it waits this many times as long.
 _HEAVY_TAIL_PROBATION = 10.0
-#: After an outage, a source is on probation for at least this share of its length.
+#: After an outage, a source is on probation for at least this share of its length, since a
+#: receiver's first fixes are its worst.
 _SHARE_OF_OUTAGE = 0.25
 
 

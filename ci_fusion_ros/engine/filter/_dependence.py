@@ -17,20 +17,22 @@ from ...config import SourceConfig
 from ...geometry import Array
 from .._observation import Observation
 
-#: Innovations that the running means remember.
+#: Innovations that the running means remember: an echo shows after about 16, a lull does not.
 _MEMORY = 20
 #: Below this share of its own variance, a source's innovations mark it as dependent. White noise
 #: in two components stays so low in fewer than 1 of 1000 updates, and those only get the CI gain.
 _QUIET = 0.45
 #: The same for a source whose covariance is a constant, which our own never is. That is more often
-#: a sensor with an overstated variance, so it must be almost silent.
+#: a sensor with an overstated variance, so it must be almost silent. White noise in two components
+#: is so at most once in 29,000 times, at its third innovation.
 _SILENT = 0.02
 #: Innovations persist if each has this correlation with the one before. White noise in two
 #: components reaches it in about 1 of 10,000 updates.
 _PERSISTENT = 0.4
 #: Innovations are cut to so many standard deviations, so that one leap does not fill the memory.
 _LARGEST = 3.0
-#: Before so many innovations, a peer counts as dependent and any other source does not.
+#: Before so many innovations, a peer counts as dependent and any other source does not: one or two
+#: may be small by chance.
 _FEWEST = 3
 
 

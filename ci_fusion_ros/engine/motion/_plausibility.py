@@ -18,7 +18,7 @@ _STAMP_JITTER = 0.1
 _CREEP = 0.5
 #: A sample that leaves its neighbours by more than this (m/s, rad/s) is no encoder's noise.
 _SMALLEST_SPIKE = (0.15, 0.3)
-#: The neighbours of a spike differ by at most this share of its height.
+#: The neighbours of a spike differ by at most this share of its height, unlike a rough start's.
 _SPIKE_BASE = 0.25
 #: Standard deviations that noise is allowed. A normal error exceeds them once in 10^6 samples.
 _NOISE_SIGMAS = 5.0

@@ -18,7 +18,8 @@ from ._segment import Segment
 _TWIST_WINDOW = 0.15
 #: A driver that has restarted first reports a pose within this of its origin (m, rad).
 _NEAR_ORIGIN = (0.5, 0.2)
-#: An interval is a gap if it exceeds the timeout, and the one before by this factor.
+#: An interval is a gap if it exceeds the timeout, and the one before by this factor, so that a slow
+#: driver may lose a message.
 _GAP_FACTOR = 3.0
 
 

@@ -14,7 +14,8 @@ from ._samples import TwistSample
 #: While the wheels stand, a gyro that reads less (rad/s) shows its bias, and not a turn. It is
 #: five standard deviations of a cheap gyro's bias and noise, and slower than robots turn.
 _QUIET_GYRO = 0.07
-#: So many spikes within so long (ns) mean that two streams are interleaved.
+#: So many spikes within so long (ns) mean that two streams are interleaved: a second publisher at 1
+#: Hz gives five, and an encoder that loses a count now and then gives fewer.
 _SPIKES_OF_TWO_STREAMS, SPIKE_WINDOW = 4, 5 * SECOND
 
 

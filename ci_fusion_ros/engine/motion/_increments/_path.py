@@ -15,8 +15,8 @@ from ._relative_motion import STANDSTILL, RelativeMotion
 from ._segment import Segment, next_segment, unknown_segment
 from ._settings import Settings
 
-#: No segment in which the robot moves crosses a multiple of this, so the cost does not grow with
-#: the sources' rates. Interpolating within it is off by 1.3 mm for each m/s^2.
+#: No segment in which the robot moves crosses a multiple of this (ns), so the cost does not grow
+#: with the sources' rates. Interpolating within it is off by 1.3 mm for each m/s^2.
 GRID = SECOND // 10
 
 _end_of = attrgetter('end')

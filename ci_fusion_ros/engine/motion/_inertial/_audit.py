@@ -16,8 +16,10 @@ from ._path import follow
 
 DEGREE, STANDARD_GRAVITY = math.pi / 180, 9.80665
 #: The RMS turn (rad) between two poses, and the RMS acceleration (m/s^2), that count as motion.
+#: Less may be the poses' own noise or drift.
 _TURN, _ACCELERATION = 0.05, 0.3
 #: The IMU matches the poses if it leaves this share of their motion's mean square unexplained.
+#: Readings in g leave 0.8, and flipped ones 4.
 _MISFIT = 0.3
 #: rad/s. Nothing that navigates keeps up more than a turn a second.
 _SPIN = 8.0

@@ -24,7 +24,8 @@ _WIDEST, _MISFIT = 0.15, 0.3
 _LENIENCE = 2.5
 #: rad: the standard deviation of a tilt that is taken from the mean specific force.
 _TILT = 0.3
-#: The fit has converged once a step turns the heading by less than this (rad).
+#: The fit has converged once a step turns the heading by less than this (rad), a seventh of the
+#: widest result. One that needs more steps is dropped, and tried again later.
 _CONVERGED, _MOST_STEPS = 0.02, 6
 #: Over 30 s, so many intervals last 30 ms each, which still follows any manoeuvre.
 _MOST_INTERVALS = 1000

@@ -9,9 +9,9 @@ from ._buffer import ImuBuffer
 from ._heading import Alignment, Fixes, fit_heading
 from ._prior import SHORTEST, PriorBuilder
 
-#: The longest span of a fit. Beyond it, a MEMS gyro's noise hides any manoeuvre.
+#: The longest span of a fit (ns). Beyond it, a MEMS gyro's noise hides any manoeuvre.
 WINDOW = 30 * SECOND
-#: The filter runs again over this much of the span, to find its position and velocity.
+#: The filter runs again over this much of the span (ns), to find its position and velocity.
 _RERUN = 3 * SECOND
 #: The fix before the latest is looked for among so many observations.
 _RECENT = 16

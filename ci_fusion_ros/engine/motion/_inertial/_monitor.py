@@ -13,7 +13,7 @@ from ._buffer import ImuBuffer
 from ._comparison import Poses
 
 #: The first audit comes before the filter can start; later ones often enough to keep a fault in
-#: the diagnostics.
+#: the diagnostics (ns).
 _FIRST, _EVERY = 2 * SECOND // 5, 2 * SECOND
 
 

@@ -19,7 +19,8 @@ from ._path import follow
 from ._preintegration import GRAVITY
 from ._strapdown import Navigation
 
-#: The shortest time over which a velocity and the direction of gravity are taken.
+#: The shortest time (ns) over which a velocity and the direction of gravity are taken, so that
+#: noise and vibration average out.
 SHORTEST = SECOND // 2
 #: Standard deviations: of an angle (rad), as wide as the linearisation allows; of a placeholder
 #: angle; and of the velocity (m/s) about a difference of positions.
@@ -31,7 +32,8 @@ _WIDENING, _UNKNOWN = 100.0, 1e6
 _ACCELERATION = 2.0
 #: rad/s: a gyro that varies by less than this is probably at rest, and reads its bias.
 _STEADY = 0.03
-#: An orientation is not taken from further before the start than this.
+#: An orientation is not taken from further before the start than this (ns), in which an unknown
+#: gyro bias turns it by 0.1 rad.
 _STALE = 2 * SECOND
 
 
