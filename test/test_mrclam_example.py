@@ -18,8 +18,7 @@ def test_ci_beats_both_alternatives_and_is_consistent(data, tmp_path):
     figures = json.loads((tmp_path / 'a.json').read_text())
     assert list(figures) == ['alone', 'independent', 'ci', 'centralised']
     alone, independent, ci, centralised = figures.values()
-    assert centralised['rmse'] < ci['rmse'] <= min(0.4 * alone['rmse'], 0.75)
-    assert ci['rmse'] < independent['rmse']
+    assert centralised['rmse'] < ci['rmse'] <= min(0.4 * alone['rmse'], 0.5 * independent['rmse'])
     assert ci['nees_per_dof'] <= 1 < independent['nees_per_dof'] and ci['coverage'] >= 0.95
     assert (tmp_path / 'a.png').read_bytes().startswith(b'\x89PNG')
 

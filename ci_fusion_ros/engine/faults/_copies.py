@@ -4,13 +4,15 @@ from collections import deque
 
 import numpy as np
 
+from ...geometry import SECOND, Array
 from .._observation import Observation, Stream, stream_of
 
 #: Of a stream's latest so many values, so many irregular ones must be another's to make it a copy.
 #: One or two may be equal by chance; with a longer memory a former copy would stay without a vote.
 _MEMORY, _FEWEST_SHARED = 8, 3
-#: A vector is looked for among this many of the other stream, which may be faster or ahead.
-_LONG_MEMORY = 128
+#: A vector is looked for among this many of the other stream, which may be faster or ahead,
+#: and no further back than this (ns).
+_LONG_MEMORY, _OLDEST = 128, 30 * SECOND
 #: Values closer than this many standard deviations are the same value. Three of eight independent
 #: scalars come so close to another stream's once in 200,000 times, and vectors never.
 _SAME = 1e-3
@@ -18,13 +20,15 @@ _SAME = 1e-3
 
 class Copies:
     def __init__(self, most_streams: int) -> None:
-        self._recent: dict[Stream, deque[Observation]] = {}
+        self._recent: dict[Stream, deque[tuple[int, Array]]] = {}
         self._most_streams = most_streams
 
     def note(self, observation: Observation) -> None:
         recent = self._recent.pop(stream := stream_of(observation), None) or deque()
-        recent.append(observation)
-        if len(recent) > _LONG_MEMORY:
+        recent.append((observation.stamp, observation.mean))
+        while len(recent) > (
+            _LONG_MEMORY if recent[0][0] > observation.stamp - _OLDEST else _MEMORY
+        ):
             recent.popleft()
         self._recent[stream] = recent
         if len(self._recent) > self._most_streams:
@@ -53,6 +57,6 @@ class Copies:
             return bool(shared.all() and irregular.all())
         return int((shared[2:] & irregular).sum()) >= _FEWEST_SHARED
 
-    def _values(self, latest: Observation) -> np.ndarray:
+    def _values(self, latest: Observation) -> Array:
         recent = self._recent.get(stream_of(latest), ())
-        return np.array([each.mean for each in recent if each.h.shape == latest.h.shape])
+        return np.array([mean for _, mean in recent if mean.shape == latest.mean.shape])
