@@ -96,8 +96,11 @@ def test_lz4_chunk_without_an_index(tmp_path):
 
 @pytest.mark.parametrize('kind', ['mcap', 'sqlite', 'ros1'])
 def test_memory_does_not_grow_with_the_bag(tmp_path, kind):
+    # Each chunk has an entry in the index, so a chunk must hold a realistic number of messages.
+    size = 400 if kind == 'ros1' else 2_000
+
     def peak(count):
-        file = record(tmp_path / str(count), kind, range(count), size=2_000)
+        file = record(tmp_path / str(count), kind, range(count), size=size)
         tracemalloc.start()
         try:
             with BagReader(file) as bag:

@@ -18,6 +18,9 @@ from support.live import DIAGNOSTICS, REPORT, has_receive_times, has_sequence_nu
 from support.messages import ESTIMATE, POSE, stamp_of
 from support.rig import parameters, write_parameters
 
+#: Best effort may lose what is sent to a stopped process, and these tests count every message.
+RELIABLE = {'qos': 'reliable'}
+
 
 def connect(live):
     """Wait until all that was sent on `a` has been counted, and return that number."""
@@ -76,7 +79,7 @@ def test_a_batch_is_replayed_in_the_order_and_at_the_times_of_arrival(live):
 
 
 def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
-    node = live.start(parameters({'a': {'queue_size': 20}}, rate=0.5, history=60.0))
+    node = live.start(parameters({'a': {'queue_size': 20, **RELIABLE}}, rate=0.5, history=60.0))
     before = connect(live)
     with live.frozen(node):
         for _ in range(100):
@@ -87,7 +90,7 @@ def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
 
 
 def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
-    node = live.start(parameters({'a': {'queue_size': 2}}, rate=0.0, history=60.0))
+    node = live.start(parameters({'a': {'queue_size': 2, **RELIABLE}}, rate=0.0, history=60.0))
     before = connect(live)
     burst(live, node, 100)
     live.until(lambda: live.count('a', 'received') == before + 100)
