@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-_ROS_MODULES = ('rclpy', 'rcl_interfaces', 'std_srvs')
+_ROS_MODULES = ('rclpy', 'rcl_interfaces', 'std_srvs', 'ament_index_python')
 
 
 def guarded(work: Callable[[], int | None]) -> int:

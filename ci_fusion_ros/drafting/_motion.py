@@ -108,7 +108,8 @@ def _track_of(stream: Stream, plan: Plan, tree: Tree, stamped: bool) -> DriftTra
     if mount := plan.mount_of(stream, tree):
         unmount = mount.inverse()
         positions = positions + attitudes.apply(unmount.translation)
-        attitudes = attitudes * attitudes.from_matrix(unmount.rotation)
+        # SciPy 1.8 takes no read-only array.
+        attitudes = attitudes * attitudes.from_matrix(unmount.rotation.copy())
     return DriftTrack(times, positions, attitudes.as_quat())
 
 

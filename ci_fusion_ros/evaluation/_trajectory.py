@@ -96,7 +96,8 @@ class Trajectory:
 
         first, steps = self.values[before], self.values[after] - self.values[before]
         if space.yaw is not None:
-            steps[:, space.yaw] = (steps[:, space.yaw] + np.pi) % (2 * np.pi) - np.pi
+            with np.errstate(invalid='ignore'):  # A truth without orientation has NaN there.
+                steps[:, space.yaw] = (steps[:, space.yaw] + np.pi) % (2 * np.pi) - np.pi
         values = np.where(covered[:, None], first + shares * steps, np.nan)
         start = rotations_of(space, first)
         turns = (rotations_of(space, self.values[after]) * start.inv()).as_rotvec()

@@ -23,9 +23,8 @@ def simulated(seed, **options):
 
 def track_of(stream):
     poses = stream.values['pose']
-    return DriftTrack(
-        stream.stamps, poses[:, :3], Rotation.from_euler('xyz', poses[:, 3:]).as_quat()
-    )
+    turns = Rotation.from_euler('xyz', poses[:, 3:]).as_quat() if len(poses) else np.empty((0, 4))
+    return DriftTrack(stream.stamps, poses[:, :3], turns)
 
 
 def estimate(*streams, spatial=True):

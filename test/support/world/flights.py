@@ -24,7 +24,7 @@ def raw_imu(truth, random, densities=MEMS, *, rate=200, offset=(0, 0, 0), turn=N
     rates, later, earlier = (truth.at(times + step, TWIST[3:]) for step in (0, STEP / 2, -STEP / 2))
     force = truth.specific_force(times) + np.cross((later - earlier) / STEP, offset)
     force += np.cross(rates, np.cross(rates, offset))
-    to_imu = (turn or Rotation.identity()).inv()
+    to_imu = (Rotation.identity() if turn is None else turn).inv()
 
     def measured(true, bias, noise, walk):
         steps = walk / np.sqrt(rate) * random.standard_normal(true.shape)
