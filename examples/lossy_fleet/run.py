@@ -87,7 +87,7 @@ class Fleet:
 
 
 def is_consistent(nees: np.ndarray) -> bool:
-    """Robot 1 may claim no more than its sighting's covariance, so the bounds need their sampling error."""
+    """Robot 1's NEES may be as high as 1, so the bounds allow for their sampling error."""
     samples = len(nees) / ESTIMATES_FOR_A_SAMPLE
     most, least = 1 + 3 * np.sqrt(2 / 3 / samples), 0.95 - 3 * np.sqrt(0.95 * 0.05 / samples)
     return bool(nees.mean() <= most and np.mean(nees <= NEES_95) >= least)
