@@ -1,4 +1,4 @@
-"""Quick tests of a covariance."""
+"""Whether a covariance is definite, and making it so."""
 
 import math
 from functools import lru_cache
@@ -15,6 +15,11 @@ def is_sound(covariance: Array, margin: float) -> bool:
         return False
     factor, failed = dpotrf(covariance * _shrinking(len(covariance), margin))
     return not failed and 0 < sum(factor.diagonal().tolist()) < 1e150
+
+
+def with_ridge(covariance: Array, share: float) -> Array:
+    """With every variance raised by this share of itself."""
+    return covariance + share * np.diag(covariance.diagonal())
 
 
 def log_determinant(covariance: Array) -> float:

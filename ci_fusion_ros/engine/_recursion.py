@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FusionError
-from ..geometry import SECOND, Array
+from ..geometry import SECOND
 from ._bootstrap import fuse_with_anchors, with_anchor
+from ._definite import with_ridge
 from ._fusion import Fuser
 from ._measurement_update import MeasurementUpdate
 from ._observation import Observation, stream_of
@@ -28,6 +29,8 @@ from .motion import Start
 CHECKPOINT_INTERVAL = SECOND
 #: A motion model's start window has one observation of each stream in this time (ns).
 _WINDOW_SPACING = SECOND // 5
+#: The share by which variances are raised after a failed factorisation: far above round-off.
+_EASING = 1e-6
 
 
 class Checkpoint(NamedTuple):
@@ -51,7 +54,7 @@ class Recursion:
     def solution(self, state: RecursionState, stamp: int) -> Solution:
         if state.filtered is None:
             return state.solution
-        filtered = self._filter.predict(state.filtered, stamp, kept=False)
+        filtered = self._filter.predict(state.filtered, stamp, merge=False)
         motion = self._fuser.motion
         belief, calibration = self._filter.belief(filtered), {}
         if (misalignment := motion.alignment_error(belief.point)) is not None:
@@ -157,9 +160,5 @@ class Recursion:
             belief = None
         if belief is None or not np.abs(belief.covariance).max() < 1e200:
             return RecursionState(Solution(None, {}, self._fuser.space.names))
-        eased = belief._replace(covariance=_with_ridge(belief.covariance))
+        eased = belief._replace(covariance=with_ridge(belief.covariance, _EASING))
         return state._replace(filtered=self._filter.start(eased), residual=None)
-
-
-def _with_ridge(covariance: Array) -> Array:
-    return covariance + 1e-6 * np.diag(covariance.diagonal())

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...config import Config
 from ...geometry import SECOND, Array
+from .._definite import with_ridge
 from .._fusion import Fuser, Linearised
 from .._mahalanobis import mahalanobis, separation, solve
 from .._observation import Observation
@@ -13,6 +14,8 @@ from .._space import Belief
 
 #: A heading that is inflated further than this (rad^2) cannot be linearised at.
 _WIDEST_ANGLE = 1.0
+#: This share of its variances makes H P H' invertible where H has dependent rows.
+_RIDGE = 1e-9
 
 
 def gate_of(config: Config, observation: Observation) -> float:
@@ -81,23 +84,18 @@ def inflate_observation(fuser: Fuser, observation: Observation, distance: float)
 def inflate_prior(fuser: Fuser, belief: Belief, rival: Linearised) -> Belief:
     """A belief that has proved wrong, widened until the rival lies one of its sigmas away."""
     expected = fuser.space.projected(rival.h, belief.covariance)
-    excess = mahalanobis(rival.residual, _with_ridge(expected))
+    excess = mahalanobis(rival.residual, with_ridge(expected, _RIDGE))
     angles = fuser.space.orientation.columns
     # Its correlations have proved wrong too, and would turn a leap in position into one in heading.
     variances = np.diag(belief.covariance.diagonal())
     return belief._replace(covariance=_inflated(variances, excess, angles))
 
 
-def _with_ridge(covariance: Array) -> Array:
-    """Makes H P H' invertible where H has dependent rows."""
-    return covariance + 1e-9 * np.diag(covariance.diagonal())
-
-
 def covariance_union(fuser: Fuser, belief: Belief, rival: Observation) -> Belief:
     """Widen a belief so that it also holds if the rival is the one that is right."""
     linear, _ = fuser.compare(belief, rival)
     cross = belief.covariance @ linear.h.T
-    gain = solve(_with_ridge(linear.h @ cross), cross.T).T
+    gain = solve(with_ridge(linear.h @ cross, _RIDGE), cross.T).T
     shift = gain @ linear.residual
     extra = np.outer(shift, shift) + gain @ linear.covariance @ gain.T
     return belief._replace(covariance=belief.covariance + extra)

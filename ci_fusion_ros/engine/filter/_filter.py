@@ -83,8 +83,8 @@ class Filter:
         columns = range(first, len(self._identity))
         return [deviation_bound(state.matrices[:, at, at].tolist()) for at in columns]
 
-    def predict(self, state: FilterState, stamp: int, *, kept: bool = True) -> FilterState:
-        """Unless the result is `kept` for further steps, its terms need no merging."""
+    def predict(self, state: FilterState, stamp: int, *, merge: bool = True) -> FilterState:
+        """A result that no further step builds on need not `merge` its terms."""
         if stamp == state.stamp:
             return state
         step = self._motion.move(state.point, state.stamp, stamp)
@@ -100,7 +100,7 @@ class Filter:
                 matrices[FRESH] += gained
                 curvature = 0.0  # Nothing persists from step to step, so nothing builds up.
             terms.append(term)
-        matrices = self._with_terms(matrices, terms, merge=kept)
+        matrices = self._with_terms(matrices, terms, merge=merge)
         return FilterState(stamp, step.point, matrices, curvature, drift)
 
     def _with_terms(self, matrices: Array, terms: list[Array], *, merge: bool = True) -> Array:
