@@ -48,7 +48,6 @@ class Intake:
             and (self._has_receive_times or not each.topic.needs_receive_time)
         }
         self._advanced = 0
-        self._began = self._ended = time.monotonic_ns()
         self._work = 0.0
         self._is_behind = False
 
@@ -63,12 +62,12 @@ class Intake:
 
     def collect(self) -> None:
         """Deliver all that waits in the order of arrival, and advance to the present."""
-        began, now = time.monotonic_ns(), self.now()
-        asleep = (began - self._ended) / (began - self._began + 1) if self.polled else 0.0
+        # A long batch is no sign of overload, as after a burst; one that was cut short is.
+        now, shedding = self.now(), self._is_behind or not self._period
         batch = [
             (stamp, subscription, data)
             for subscription in self.subscriptions
-            for stamp, data in subscription.take(asleep)
+            for stamp, data in subscription.take(shedding=shedding)
         ]
         batch.sort(key=itemgetter(0))
         is_simulated = self._clock.ros_time_is_active
@@ -79,7 +78,6 @@ class Intake:
         # Not to the time it is by now: a message may have come since the queues were emptied.
         self._advanced = now if is_simulated else max(now, time.time_ns() - _LONGEST_SLEEP)
         self._advance(self._advanced)
-        self._began, self._ended = began, time.monotonic_ns()
 
     def _deliver(self, batch: _Batch, now: int, is_simulated: bool) -> _Batch:
         """Return what there was no time for: under overload, newer messages go before it."""

@@ -80,12 +80,8 @@ class TopicSubscription:
     def _hold_bare(self, data: bytes) -> None:
         self._hold(data, {})
 
-    def take(self, asleep: float) -> list[tuple[int, bytes]]:
-        """The time and the data of all that waits, less the oldest beyond `queue_size`.
-
-        `asleep` is the share of the time since the last call that the node chose to sleep. What
-        came meanwhile is no sign of overload, and does not count against the queue.
-        """
+    def take(self, *, shedding: bool) -> list[tuple[int, bytes]]:
+        """The time and the data of all that waits. `shedding` keeps the newest `queue_size`."""
         taken = take_waiting(self.main, self._depth)
         if self._from_callbacks:
             taken, self._from_callbacks = self._from_callbacks + taken, []
@@ -96,7 +92,7 @@ class TopicSubscription:
             self._latched = self._latched or self._latched_publisher() is not None
         waiting, self._put_back = self._put_back, []
         waiting += [(info.get(self._order_by, 0), data) for data, info in taken]
-        shed = max(len(waiting) - round(len(taken) * asleep) - self.topic.queue_size, 0)
+        shed = max(len(waiting) - self.topic.queue_size, 0) if shedding else 0
         if lost := shed + (self._count_gaps(taken) if taken else 0):
             self.topic.on_loss(lost)
         return waiting[shed:]

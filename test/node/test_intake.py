@@ -89,6 +89,23 @@ def test_a_batch_far_longer_than_the_queue_loses_nothing(live):
     assert live.count('a', 'accepted') == before + 100
 
 
+def test_a_burst_that_comes_during_a_batch_is_no_overload(live):
+    used, lost = [], []
+
+    def work(message, *_):
+        used.append(round(message.pose.pose.position.x))
+        for index in numbers:
+            live.publish('a', make.pose(0, (index,)))
+
+    topic = Topic('a', POSE, 'reliable', 2, work, lost.append)
+    intake, numbers = Intake(live.node, [topic], 10**8, int), iter(range(1, 30))
+    live.advertise('a', POSE)
+    live.publish('a', make.pose(0))
+    live.until(lambda: 29 in used, intake.collect)
+    assert used == list(range(30)) and not lost
+    intake.close()
+
+
 def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
     node = live.start(parameters({'a': {'queue_size': 2, **RELIABLE}}, rate=0.0, history=60.0))
     before = connect(live)
@@ -99,7 +116,8 @@ def test_at_rate_0_the_oldest_beyond_the_queue_are_shed_and_counted(live):
     assert 'shed' in live.status('a')[1]
 
 
-def test_under_overload_new_messages_go_before_a_backlog_and_none_is_unaccounted_for(live):
+@pytest.mark.parametrize('period', [0, 10**8])
+def test_under_overload_new_messages_go_before_a_backlog_and_none_is_unaccounted_for(live, period):
     used, lost = [], []
 
     def work(message, *_):
@@ -111,7 +129,7 @@ def test_under_overload_new_messages_go_before_a_backlog_and_none_is_unaccounted
         for index in itertools.islice(numbers, 5):
             live.publish('a', make.pose(0, (index,)))
 
-    intake = Intake(live.node, [Topic('a', POSE, 'reliable', 30, work, lost.append)], 0, int)
+    intake = Intake(live.node, [Topic('a', POSE, 'reliable', 30, work, lost.append)], period, int)
     live.advertise('a', POSE)
     numbers = iter(range(1, 200))
     live.publish('a', make.pose(0))
