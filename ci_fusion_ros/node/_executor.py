@@ -8,8 +8,9 @@ subscriptions are destroyed (ros2/rclpy#1644).
 Where the private handles are missing or have changed, all work goes to rclpy's executor.
 """
 
+import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
@@ -26,6 +27,11 @@ Taken = tuple[Any, dict[str, Any]]
 _CHANGED = (AttributeError, TypeError, ValueError)
 #: Seconds between the turns that rclpy's executor gets for QoS events and anything else.
 _OTHERS_EVERY = 1.0
+#: Seconds between the waits that include the services. A lifecycle node has a dozen, which cost a
+#: wait more than all else in it.
+_SERVICES_EVERY = 0.1
+#: Seconds after a request in which every wait includes them, since requests come in series.
+_CONVERSATION = 1.0
 
 _handles_work = True
 
@@ -73,11 +79,12 @@ class Executor:
     """
 
     def __init__(self, node: Any) -> None:
-        self._node = node
+        self._node, self._clock = node, node.get_clock()
         self._others = SingleThreadedExecutor(context=node.context)
         self._others.add_node(node)
-        self._others_due = 0.0
-        self._sizes: tuple[int, ...] = ()
+        self._others_due = self._services_due = 0.0
+        self._last_request = -math.inf
+        self._sizes = 0, 0
         self._wait_set: Any = None
 
     def spin_once(self, timeout: float) -> None:
@@ -86,48 +93,67 @@ class Executor:
             self._others.spin_once(timeout_sec=timeout)
             return
         try:
-            subscriptions, timers, has_request = self._wait(timeout)
+            subscriptions, has_request = self._wait(timeout)
         except _CHANGED as error:
             _fall_back(error)
             return
         for subscription, arguments in subscriptions:
             for taken in take_waiting(subscription, 1):
                 subscription.callback(*taken[:arguments])
-        for callback in timers:
-            callback()
+        for timer in [*self._node.timers]:
+            if _is_due(timer):
+                timer.callback()
         # Last, because a lifecycle request may destroy the entities above.
-        if has_request or time.monotonic() > self._others_due:
-            self._others_due = time.monotonic() + _OTHERS_EVERY
+        now = time.monotonic()
+        if has_request:
+            self._last_request = now
+        if has_request or now > self._others_due:
+            self._others_due = now + _OTHERS_EVERY
             self._others.spin_once(timeout_sec=0)
 
-    def _wait(self, timeout: float) -> tuple[list[tuple[Any, int]], list[Callable[[], None]], bool]:
-        """The subscriptions and timers that are ready, and whether a service is."""
-        node = self._node
+    def _wait(self, timeout: float) -> tuple[list[tuple[Any, int]], bool]:
+        """The subscriptions that are ready, and whether a service is."""
+        node, now = self._node, time.monotonic()
         polled: Collection[Any] = getattr(node, 'polled', ())
         subscriptions = [each for each in node.subscriptions if each not in polled]
-        timers, services = [*node.timers], [*node.services]
-        if self._sizes != (sizes := (len(subscriptions), 0, len(timers), 0, len(services), 0)):
-            self._wait_set, self._sizes = _binding.WaitSet(*sizes, node.context.handle), sizes
-        wait_set = self._wait_set
-        wait_set.clear_entities()
+        services = []
+        if now >= self._services_due or now - self._last_request < _CONVERSATION:
+            services, self._services_due = [*node.services], now + _SERVICES_EVERY
+        else:
+            timeout = min(timeout, _SERVICES_EVERY)
+        timeout = self._until_timer(timeout)
+        if not (subscriptions or services):
+            time.sleep(timeout)
+            return [], False
+
+        wait_set = self._empty_wait_set(len(subscriptions), len(services))
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
-        for timer in timers:
-            wait_set.add_timer(timer.handle)
         for service in services:
             wait_set.add_service(service.handle)
-        wait_set.wait(round(timeout * 1e9))
-
-        ready, due = wait_set.get_ready_entities('subscription'), []
-        for timer in timers:
-            if timer.handle.is_timer_ready():
-                timer.handle.call_timer()
-                due.append(timer.callback)
+        wait_set.wait(math.ceil(timeout * 1e9))
+        ready = wait_set.get_ready_entities('subscription')
         return (
             [(each, _arguments_of(each)) for each in subscriptions if each.handle.pointer in ready],
-            due,
-            bool(wait_set.get_ready_entities('service')),
+            bool(services and wait_set.get_ready_entities('service')),
         )
+
+    def _until_timer(self, most: float) -> float:
+        """In a wait set, a timer would end the wait whenever it has been reset."""
+        # Simulated time moves only with a message on /clock, which ends the wait anyway.
+        simulated = self._clock if self._clock.ros_time_is_active else None
+        for timer in self._node.timers:
+            if timer.clock is not simulated and (left := timer.time_until_next_call()) is not None:
+                most = min(most, left / 1e9)
+        return max(most, 0.0)
+
+    def _empty_wait_set(self, subscriptions: int, services: int) -> Any:
+        if subscriptions > self._sizes[0] or services > self._sizes[1]:
+            self._sizes = max(subscriptions, self._sizes[0]), max(services, self._sizes[1])
+            sizes = self._sizes[0], 0, 0, 0, self._sizes[1], 0
+            self._wait_set = _binding.WaitSet(*sizes, self._node.context.handle)
+        self._wait_set.clear_entities()
+        return self._wait_set
 
     def shutdown(self) -> None:
         self._wait_set = None
@@ -138,3 +164,14 @@ def _arguments_of(subscription: Any) -> int:
     if not hasattr(subscription, 'CallbackType'):  # Humble's callbacks get the message alone.
         return 1
     return 2 if subscription._callback_type is subscription.CallbackType.WithMessageInfo else 1
+
+
+def _is_due(timer: Any) -> bool:
+    """If so, its next period begins."""
+    try:
+        if is_ready := timer.handle.is_timer_ready():
+            timer.handle.call_timer()
+    except _CHANGED as error:
+        _fall_back(error)
+        return False
+    return bool(is_ready)

@@ -50,18 +50,21 @@ class Intake:
         self._advanced = 0
         self._work = 0.0
         self._is_behind = False
+        #: Read once for each batch, as rclpy takes long to tell.
+        self._is_simulated: bool = self._clock.ros_time_is_active
 
     @property
     def polled(self) -> Iterable[Any]:
         """The subscriptions that need not wake the node."""
-        return () if self._clock.ros_time_is_active else self._pollable
+        return () if self._is_simulated else self._pollable
 
     def now(self) -> int:
         # rclpy's wall time is the same, but takes ten times as long to read.
-        return self._clock.now().nanoseconds if self._clock.ros_time_is_active else time.time_ns()
+        return self._clock.now().nanoseconds if self._is_simulated else time.time_ns()
 
     def collect(self) -> None:
         """Deliver all that waits in the order of arrival, and advance to the present."""
+        self._is_simulated = is_simulated = self._clock.ros_time_is_active
         # A long batch is no sign of overload, as after a burst; one that was cut short is.
         now, shedding = self.now(), self._is_behind or not self._period
         batch = [
@@ -70,8 +73,7 @@ class Intake:
             for stamp, data in subscription.take(shedding=shedding)
         ]
         batch.sort(key=itemgetter(0))
-        is_simulated = self._clock.ros_time_is_active
-        left = self._deliver(batch, now, is_simulated) if batch else []
+        left = self._deliver(batch, now) if batch else []
         for stamp, subscription, data in left:
             subscription.put_back(stamp, data)
         self._is_behind, self._work = bool(left), _WORK_MEMORY * self._work
@@ -79,24 +81,26 @@ class Intake:
         self._advanced = now if is_simulated else max(now, time.time_ns() - _LONGEST_SLEEP)
         self._advance(self._advanced)
 
-    def _deliver(self, batch: _Batch, now: int, is_simulated: bool) -> _Batch:
+    def _deliver(self, batch: _Batch, now: int) -> _Batch:
         """Return what there was no time for: under overload, newer messages go before it."""
         # A message without a receive time is taken to have come before the result that is due.
         assumed = min(now, self._next_due(now) - 1) if self._period else now
-        deadline, work = time.thread_time_ns() + _LONGEST_SLEEP, 0
+        # Processor time takes a system call to read, so the steady clock stands in where it can.
+        used, deadline, work = time.thread_time_ns(), time.monotonic_ns() + _LONGEST_SLEEP, 0
         for index, (stamp, subscription, data) in enumerate(batch):
-            if is_simulated:
+            if self._is_simulated:
                 self._advance(received := now)
             else:
                 known, present = self._has_receive_times and stamp, time.time_ns()
                 received = stamp if known else now
                 self._advance(max(min(known or assumed, present), present - _LONGEST_SLEEP))
-            start = time.thread_time_ns()
-            if start > deadline and index:
+            start = time.monotonic_ns()
+            if start > deadline and index and time.thread_time_ns() - used > _LONGEST_SLEEP:
                 return batch[index:]
             subscription.deliver(data, received)
-            work += time.thread_time_ns() - start
-        self._work = max(work, self._work)
+            work += time.monotonic_ns() - start
+        if work > self._work:
+            self._work = max(min(work, time.thread_time_ns() - used), self._work)
         return []
 
     def _next_due(self, now: int) -> int:

@@ -26,7 +26,7 @@ _CATCH_UP = 5
 _CHORES_A_SECOND = 5
 #: Messages that may wait on /tf and /tf_static, as in tf2's listener.
 _TF_QUEUE = 100
-#: ns by which the timer may be off before it is aimed anew, which costs a wake-up.
+#: ns by which the timer may be off before it is aimed anew.
 _TIMER_TOLERANCE = 100_000
 
 
