@@ -12,6 +12,7 @@ from ..adapters import (
     ellipsoid_markers,
 )
 from ..engine import Output
+from ._encoding import pose_encoder
 from ._interfaces import blank, message_class, sequence
 from ._transform_watch import TransformWatch
 
@@ -22,7 +23,7 @@ _DEPTH = 100
 class Publishers:
     def __init__(self, node: Any, pipeline: Pipeline, sender: str, watch: TransformWatch) -> None:
         self._node, self._pipeline, self._watch = node, pipeline, watch
-        self._messages = OutputMessages(pipeline, sender, blank, sequence)
+        self._messages = OutputMessages(pipeline, sender, blank, sequence, pose_encoder)
         types = self._messages.topics | {
             MARKERS_TOPIC: MARKERS_TYPE,
             _DIAGNOSTICS_TOPIC: 'diagnostic_msgs/msg/DiagnosticArray',
