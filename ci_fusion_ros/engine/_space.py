@@ -58,7 +58,8 @@ class StateSpace:
         if self.spatial:
             if rotation is None:
                 rotation = so3.from_euler(*values[self.orientation.columns].tolist())
-            values[self.orientation.columns] = so3.to_euler(rotation)
+            roll, pitch, yaw = self.orientation.columns
+            values[roll], values[pitch], values[yaw] = so3.to_euler(rotation)
             return Point(values, rotation)
         if self.yaw is not None:
             values[self.yaw] = so3.wrap(values[self.yaw])
@@ -79,9 +80,9 @@ class StateSpace:
         """The point that an offset in the tangent space at `origin` leads to."""
         rotation = origin.rotation
         if rotation is not None:
-            rotation = so3.exp(offset[self.orientation.columns]) @ rotation
+            rotation = so3.exp(offset.take(self.orientation.columns)).dot(rotation)
             # One Newton step towards orthogonality keeps round-off from piling up over days.
-            rotation = 1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation
+            rotation = 1.5 * rotation - (0.5 * rotation).dot(rotation.T).dot(rotation)
         return self.point(origin.values + offset, rotation)
 
     def difference(self, point: Point, origin: Point) -> Array:

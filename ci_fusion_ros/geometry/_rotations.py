@@ -44,7 +44,8 @@ def to_quaternion(rotation: Array) -> tuple[float, float, float, float]:
         (c + g, f + h, 1 - a - e + i, d - b),
         (h - f, c - g, d - b, 1 + a + e + i),
     )
-    x, y, z, w = candidates[max(range(4), key=lambda k: candidates[k][k])]
+    sizes = 1 + a - e - i, 1 - a + e - i, 1 - a - e + i, 1 + a + e + i
+    x, y, z, w = candidates[sizes.index(max(sizes))]
     norm = math.copysign(math.hypot(x, y, z, w), w)
     return x / norm, y / norm, z / norm, w / norm
 

@@ -80,8 +80,9 @@ class Filter:
 
     def deviations(self, state: FilterState, first: int = 0) -> list[float]:
         """The bound on the standard deviation of each component by itself, from the `first` on."""
-        columns = range(first, len(self._identity))
-        return [deviation_bound(state.matrices[:, at, at].tolist()) for at in columns]
+        return [
+            deviation_bound(each) for each in state.matrices.diagonal(0, 1, 2).T[first:].tolist()
+        ]
 
     def predict(self, state: FilterState, stamp: int, *, merge: bool = True) -> FilterState:
         """A result that no further step builds on need not `merge` its terms."""

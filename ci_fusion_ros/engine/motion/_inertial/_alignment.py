@@ -54,7 +54,7 @@ class Aligner:
         observations: list[Observation],
     ) -> Prior | None:
         """A new start, if the filter's estimate has lost an orientation or can gain one."""
-        if variances[A].max() > _LOST:
+        if max(variances[A].tolist()) > _LOST:
             return self._after_loss(guess, variances, observations)
         newest = observations[-1]
         since = newest.stamp - SHORTEST
@@ -62,7 +62,8 @@ class Aligner:
             prior = self.first(observations)
             return prior if prior and prior.unaligned != unaligned else None
         if (
-            not self._priors.fixes([newest])
+            not (unaligned or self._needs_watching(observations))
+            or not self._priors.fixes([newest])
             or self._buffer.unbroken_since(since, newest.stamp) > since
         ):
             return None
@@ -85,18 +86,19 @@ class Aligner:
         attitude = guess.attitude @ self._priors.turn(observations[-1].stamp, start, guess.biases)
         return self._priors.at(observations, start, attitude, guess.biases, (2,))
 
+    def _needs_watching(self, observations: list[Observation]) -> bool:
+        """Whether only position fixes give the heading."""
+        angles = self._priors.angles
+        return self._priors.is_level and not any(2 in angles(each) for each in observations[::-1])
+
     def _contradiction(
         self, guess: Navigation, observations: list[Observation]
     ) -> tuple[int, Alignment] | None:
-        """A fit that shows the filter to be wrong, where only position fixes give the heading.
+        """A fit that shows the filter to be wrong.
 
         In a long hover, noise lets the filter believe in a heading that has drifted away; and from
         a poor start it can settle on wrong biases.
         """
-        if not self._priors.is_level or any(
-            2 in self._priors.angles(each) for each in reversed(observations)
-        ):
-            return None
         _, (place,), (variance,), (arm,) = self._search.horizontal(observations[-1:])
         x, y, _ = guess.position + guess.attitude @ arm
         is_off = abs(place - complex(x, y)) ** 2 > _SUSPICIOUS * variance
