@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from ._arrays import Array
 from ._estimate import Estimate
 from ._observability import singular_error
+from ._result import deferred
 from ._rule import Number, factor_and_slopes
 from ._spectrum import Spectrum, spectrum, swapped
 
@@ -14,6 +15,8 @@ Shares = tuple[float, float]
 # Information matrices that differ by less than this, relatively, count as equal.
 _TIE_TOLERANCE = 1e-9
 _STEP_TOLERANCE = 1e-10  # Of the smaller weight, which is then right to ten digits.
+# Newton's method doubles the digits, so a step under this share of the weight is the last.
+_LAST_STEP = 5e-6
 _MAX_STEPS = 200  # Enough for bisection alone to reach a weight of 1e-100.
 # No estimate is relied on for a direction in which it has less than this share of the information.
 _NEGLIGIBLE = 1e-30
@@ -22,7 +25,7 @@ _NEGLIGIBLE = 1e-30
 def pair_weights(
     first: Estimate, second: Estimate, trace_weights: Array | None
 ) -> tuple[list[float], float]:
-    """Return the best weights and their optimality gap. Neither share may be 1."""
+    """Return the best weights and their optimality gap, maybe deferred. No share may be 1."""
     directions = spectrum(first, second, trace_weights)
     if directions is None:
         raise singular_error([first, second])
@@ -93,12 +96,22 @@ def _smaller_weight(
             if not endpoint_tried and _second_alone_is_best(directions, shares, trace):
                 return 0.0, 0.0
             alpha, endpoint_tried = math.sqrt(low * high) if low else high / 4, True
+        elif abs(step) < _LAST_STEP * alpha:
+            return alpha, deferred((_gap_at, directions, alpha, shares, trace))
         slope, curvature = slopes(directions, alpha, shares, trace)
         if slope > 0.0:
             high = alpha
         else:
             low = alpha
-    return alpha, alpha * slope if slope > 0.0 else (alpha - 1) * slope
+    return alpha, _gap(alpha, slope)
+
+
+def _gap(alpha: float, slope: float) -> float:
+    return alpha * slope if slope > 0.0 else (alpha - 1) * slope
+
+
+def _gap_at(directions: Spectrum, alpha: float, shares: Shares, trace: bool) -> float:
+    return _gap(alpha, slopes(directions, alpha, shares, trace)[0])
 
 
 def _second_alone_is_best(directions: Spectrum, shares: Shares, trace: bool) -> bool:

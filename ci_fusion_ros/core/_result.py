@@ -15,8 +15,8 @@ class _Deferred(tuple):
         return self[0](*self[1:])
 
 
-#: `deferred((function, *arguments))` may be given for `gains` and `optimality_gap`, which few
-#: callers read. The arguments must be out of the caller's reach.
+#: `deferred((function, *arguments))` may be given for `gains`, `optimality_gap` and `cost`, which
+#: few callers read. The arguments must be out of the caller's reach.
 deferred: Any = _Deferred
 
 
@@ -59,7 +59,7 @@ def _on_demand(slot: Any) -> property:
 
 
 _SLOTS = {field.name: getattr(FusionResult, field.name) for field in fields(FusionResult)}
-for _name in ('gains', 'optimality_gap'):
+for _name in ('gains', 'optimality_gap', 'cost'):
     setattr(FusionResult, _name, _on_demand(_SLOTS[_name]))
 _set_mean, _set_covariance, _set_weights, _set_gains, _set_gap, _set_cost, _set_h = (
     slot.__set__ for slot in _SLOTS.values()

@@ -23,7 +23,7 @@ Terms = list[tuple[Estimate, float]]
 """The estimates that contribute, each with the factor `f_i > 0` on its information."""
 
 Solution = tuple[Array, Array, Any, float]
-"""The mean, the covariance, the gains (which may be deferred), and `log det P`."""
+"""The mean, the covariance, the gains and `log det P`. The last two may be deferred."""
 
 LARGEST_RATIO = 1e6
 """The ratio of standard deviations up to which one estimate can be measured against another."""
@@ -53,9 +53,9 @@ def by_cholesky(terms: Terms, size: int) -> Solution | None:
         vector = dgemv(1.0, projection, estimate._mean, 1.0, vector, 0, 1, 0, 1, 0, 1)
     if (inverted := inverse_root(information)) is None:
         return None
-    spread, bound = inverted
+    spread, kappa = inverted
     covariance = spread.dot(spread.T)
-    if not (kappa := bound) < BENIGN_CONDITION:
+    if not kappa < BENIGN_CONDITION:
         kappa = squared_norm(_weighted_stack(terms) * np.sqrt(covariance.diagonal()))
         if not kappa < BENIGN_CONDITION:
             return None
@@ -67,9 +67,7 @@ def by_cholesky(terms: Terms, size: int) -> Solution | None:
         for (estimate, _), projection in zip(terms, projections, strict=True):
             vector = dgemv(1.0, projection, _residual(estimate, mean), 1.0, vector)
         mean += covariance.dot(vector)
-    # Entries of like size, as a small bound proves, leave the range only if their product does.
-    volume = math.prod(spread.diagonal().tolist()) if bound < BENIGN_CONDITION else 0.0
-    log_det = 2 * math.log(volume) if 1e-100 < volume < 1e100 else log_det_of_square(spread)
+    log_det = deferred((log_det_of_square, spread))
     return mean, covariance, deferred((_gains, spread, *projections)), log_det
 
 
