@@ -116,6 +116,7 @@ def test_a_worse_held_out_part_is_neither_fitted_nor_concealed(tune, tmp_path, c
     assert 'warning: on the held-out part the error is' in out
     assert '# WARNING: on the held-out part' in (tmp_path / 'new.yaml').read_text()
     assert (config == load_config(tmp_path / 'old.yaml')) == (variance == NOISE['b'])
+    assert ('the fit that was turned down' in out) == (variance == NOISE['b'])
     coverages = {
         row[4]: float(row[-1].rstrip('%'))
         for row in map(str.split, out.splitlines())

@@ -70,8 +70,11 @@ class Tuning:
         lines = [f'warning: {each}' for each in self._warnings()]
         lines += [f'note: {each}' for each in self._notes()]
         lines += [f'remark: {each}' for each in self.remarks]
+        unchanged = 'Nothing was changed.'
+        if self._is_rejected:
+            unchanged += ' The rows other than `before` show the fit that was turned down.'
         parts = [
-            table([['key', 'before', 'after'], *changes], 3) if changes else 'Nothing was changed.',
+            table([['key', 'before', 'after'], *changes], 3) if changes else unchanged,
             self._figures(),
             '\n'.join(lines),
         ]
