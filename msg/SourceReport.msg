@@ -11,7 +11,8 @@ string DISABLED="disabled"
 string name
 string status
 
-# In [0, 1]. In recursive mode, the weight that its latest estimate got against the carried result.
+# In [0, 1]: the CI weight of its latest estimate, or under a Kalman gain the share of the innovation
+# that the result followed. For a drifting source, its share of the fused increment.
 float64 weight
 
 # Seconds from its latest estimate to the result; -1 without one.

@@ -30,9 +30,10 @@ class MotionConfig(InputConfig, InertialKeys):
     unknown_turn_rate: float = declare(read.number(0.0, 1e5), 0.5,
         'The same for the turn rate, in rad/s.')
     translation_noise: Vector = declare(read_variances, (0.01, 0.001),
-        'With input: pose, the position variance gained for each metre and for each radian.')
+        'Position variance gained for each metre and for each radian: with input: pose, under '
+        'increments, and by a transform source that odometry has moved.')
     rotation_noise: Vector = declare(read_variances, (0.001, 0.01),
-        'With input: pose, the heading variance gained for each metre and for each radian.')
+        'The same for the variance of the orientation.')
     persistent_drift: Vector = declare(read_variances, (0.002, 0.0002),
         'Under increments, the standard deviations of drift that keeps its direction: metres, and '
         'radians, for each metre travelled.')

@@ -3,6 +3,7 @@
 from dataclasses import MISSING
 from typing import Any
 
+from ._inertial_keys import InertialKeys
 from ._schema import NAMED_SECTIONS, SECTIONS, Config, keys_of
 from ._yaml import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 
@@ -33,12 +34,17 @@ def reference_page() -> str:
     lines = [_INTRODUCTION]
     for title, section in sections.items():
         lines += [f'## {title}', '', '| Key | Default | Live | Meaning |', '|---|---|---|---|']
-        for name, key in keys_of(section).items():
+        for name, key in sorted(keys_of(section).items(), key=lambda each: _rank(each[0])):
             live = 'yes' if key.metadata['live'] else ''
             meaning = key.metadata['doc'].replace('<', '&lt;')
             lines.append(f'| `{name}` | {_shown(key.default)} | {live} | {meaning} |')
         lines.append('')
     return '\n'.join(lines)
+
+
+def _rank(name: str) -> int:
+    """What a section is comes first, and the keys of a single motion model last."""
+    return -1 if name in ('model', 'topic', 'type') else name in keys_of(InertialKeys)
 
 
 def _shown(default: Any) -> str:

@@ -47,7 +47,7 @@ class Config:
         'The components: x y z roll pitch yaw vx vy vz vroll vpitch vyaw, or names of your own. '
         'An orientation is yaw alone or all three angles.')
     mode: str = declare(read.choice('snapshot', 'recursive'), 'snapshot',
-        "snapshot fuses each source's latest estimate; recursive also keeps the last result.")
+        "snapshot fuses each source's latest estimate; recursive filters all estimates over time.")
     cost: str = declare(read.text, 'det',
         'det, trace, or package.module:function of the covariance. It imports code, so it is '
         'read at start only.')
@@ -61,8 +61,8 @@ class Config:
         'The odometry frame of REP-105. Give it the name of world_frame if there is none.')
     process_noise: Vector = declare(read.numbers(read.number(0.0, 1e30)), (),
         'Variance gained a second: one value, or one for each state component. Required (zeros '
-        'allowed) unless odometry moves the whole state. Under odometry and constant_velocity '
-        'the pose entries are along the axes of base_frame.')
+        'allowed) unless the odometry, increments or inertial model moves the whole state. '
+        'Under odometry and constant_velocity the pose entries are along the axes of base_frame.')
     gate: float = declare(read.non_negative, 5.0,
         'Estimates further apart than this many sigmas disagree. 0 turns the gate off.', live=True)
     recovery_time: float = declare(read_seconds, 1.0,

@@ -16,7 +16,7 @@ class InputConfig:
     """What sources and the motion input have in common."""
 
     topic: str = declare(read.topic, '',
-        'Topic to subscribe to. A source and the odometry model must have one.')
+        'Topic to subscribe to. Sources and the odometry and inertial models must have one.')
     fields: tuple[str, ...] = declare(read.names, (),
         'Components to take from the message, in the axes of world_frame (pose) and base_frame '
         '(twist). Unset: those that the state needs and the message gives a variance for.')
@@ -64,9 +64,10 @@ class SourceConfig(InputConfig):
         'component, as in "0.6 0.8 0; 0 0 1". Unset: the components of the same names.')
     independent: float = declare(read.number(0.0, 1.0), 0.0,
         'Share of the covariance known to be independent of everything else, its own earlier '
-        'messages included. 0 is Covariance Intersection, 1 the Kalman update.', live=True)
+        'messages included. At 0 the published covariance allows for any correlation; at 1 it is '
+        "a Kalman filter's.", live=True)
     rule: str = declare(read.choice('auto', 'kalman', 'intersection'), 'auto',
-        "The gain in recursive mode: kalman for accuracy; intersection is the paper's rule, for an "
+        "The gain in recursive mode: kalman for accuracy; intersection is the CI gain, for an "
         'input that contains our own output; auto tells them apart by the sender and the '
         'innovations. The covariance holds with each.')
     student_t_dof: float = declare(read.non_negative, 0.0,
