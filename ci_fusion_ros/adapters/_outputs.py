@@ -16,6 +16,7 @@ ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
 REPORT_TYPE, TF_TYPE = 'ci_fusion_ros/msg/FusionReport', 'tf2_msgs/msg/TFMessage'
 FIX_TOPIC, _FIX_TYPE = 'fused/fix', 'sensor_msgs/msg/NavSatFix'
+_POSE_TOPICS = {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
 _STATUS_FIX, _COVARIANCE_TYPE_KNOWN = 0, 3
 
 #: Takes a stamp and the numbers of `PoseAndTwist`, and returns what is published.
@@ -46,11 +47,10 @@ class OutputMessages:
         self._numbers = PoseAndTwist(pipeline.engine)
         self._messages: dict[str, Any] = {}
         self._source_reports: list[Any] = []
+        poses = _POSE_TOPICS if set(config.state) & {*POSE, *TWIST} else {}
         #: The type of each topic that this configuration publishes, the most urgent first.
-        self.topics: dict[str, str] = {}
-        if not set(config.state).isdisjoint(POSE + TWIST):
-            self.topics |= {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
-        self._pose_writers = {topic: pose_writer(self._new(topic)) for topic in self.topics}
+        self.topics = dict(poses)
+        self._pose_writers = {topic: pose_writer(self._new(topic)) for topic in poses}
         if config.publish_tf:
             self.topics[TF_TOPIC] = TF_TYPE
         if config.publish_fix:
