@@ -67,6 +67,8 @@ class PoseConverter:
                 covariance = self._imu_errors.in_world(raw, selection, rotation, self._spatial)
             elif not (tilted or self._spatial) and abs(rotation[2, 0]) > LEVEL:
                 covariance = self._for_heading(raw.covariance, axes, rotation, covariance)
+        else:
+            raw.check_filled()
         if raw.reckoned is not None:
             displacement, noise = raw.reckoned
             lever = adjoint(displacement if axes is None else axes @ displacement)

@@ -14,9 +14,10 @@ def add_truth_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--truth',
         metavar='TOPIC_OR_FILE',
-        help='ground truth: a topic, /tf:PARENT:CHILD or a TUM file. '
+        help='ground truth: a topic, /tf:PARENT:CHILD or a TUM, KITTI or CSV file. '
         'Without it, sources are compared to each other',
     )
+    add_times_option(parser)
     parser.add_argument(
         '--truth-fields',
         default='',
@@ -25,12 +26,22 @@ def add_truth_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         '--align',
-        choices=('rigid', 'yaw', 'origin'),
+        choices=('rigid', 'yaw', 'origin', 'similarity'),
         help='for a truth in a frame of its own: fit a shift and any rotation (rigid) or one about '
-        'the vertical (yaw), or lay the first poses on each other (origin)',
+        'the vertical (yaw), lay the first poses on each other (origin), or fit a scale too '
+        '(similarity)',
     )
     parser.add_argument(
         '--skip', type=float, default=0.0, metavar='S', help='fuse the first S seconds unscored'
+    )
+
+
+def add_times_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--times',
+        type=Path,
+        metavar='FILE',
+        help='the time of each frame of a KITTI file, as in its times.txt (default: 10 Hz)',
     )
 
 
@@ -41,6 +52,7 @@ def open_playback(reader: 'BagReader', config: 'Config', options: argparse.Names
         reader,
         config,
         truth=options.truth,
+        times=options.times,
         truth_fields=options.truth_fields.replace(',', ' ').split(),
         any_frame=options.align is not None,
         node=options.node,
@@ -51,4 +63,4 @@ def open_playback(reader: 'BagReader', config: 'Config', options: argparse.Names
 
 def input_paths(playback: 'Playback', options: argparse.Namespace) -> list[Path]:
     """What no output may replace."""
-    return [options.bag, options.config, *filter(None, [playback.truth.file])]
+    return [options.bag, options.config, *filter(None, [playback.truth.file, options.times])]

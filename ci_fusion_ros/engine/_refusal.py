@@ -9,6 +9,7 @@ REMEDIES = {
     'not_measured': 'pick `fields` that it measures, or set `variance`',
     'bad_value': 'fix the publisher, or leave that component out of `fields`',
     'bad_quaternion': 'fix the publisher, or leave the orientation out of `fields`',
+    'empty_pose': 'none is needed if the tracker sees the robot again; if not, fix the publisher',
     'bad_shape': 'make the sizes of mean, covariance, names and h agree',
     'no_fix': 'none is needed if the receiver gets its fix back',
     'unknown_status': 'set the status in the driver, or set `accept_unknown_status: true`',

@@ -2,21 +2,44 @@
 
 Moving the truth, and not the estimates, leaves each covariance in the axes that it belongs to.
 The errors and their NEES are those of moving each pose and rotating its covariance with it.
+A scale is applied to the estimates instead, so that errors are in the truth's metres.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from ..config import POSITION, VELOCITY
+from ..engine import Observation, StateSpace
 from ..geometry import Array, Transform, so3
 from ._trajectory import States
 
-Alignment = Literal['rigid', 'yaw', 'origin']
+Alignment = Literal['rigid', 'yaw', 'origin', 'similarity']
 
 #: A track that is narrower than this share of its length does not show a rotation about itself.
 _STRAIGHT = 0.01
 #: Nor does one whose positions have a smaller standard deviation (m) show any.
 _STATIONARY = 0.01
+
+
+class Similarity(Transform):
+    """The pose of the truth's frame among estimates whose lengths are multiplied by `scale`."""
+
+    scale: float
+
+
+def scale_of(frame: Transform) -> float:
+    return frame.scale if isinstance(frame, Similarity) else 1.0
+
+
+def scaled(estimate: Observation, scale: float, space: StateSpace) -> Observation:
+    if scale == 1:
+        return estimate
+    is_length = np.isin(space.names, (*POSITION, *VELOCITY))
+    factors = np.where(estimate.h[:, is_length].any(axis=1), scale, 1.0)
+    covariance = np.outer(factors, factors) * estimate.covariance
+    return replace(estimate, mean=factors * estimate.mean, covariance=covariance)
 
 
 def fit_alignment(method: Alignment, estimates: States, truth: States) -> Transform | None:
@@ -42,7 +65,18 @@ def fit_alignment(method: Alignment, estimates: States, truth: States) -> Transf
         rotation = so3.about_z(so3.turn_about_z(moment))
     else:
         rotation = _nearest_rotation(moment)
-    return Transform(own.mean(axis=0) - rotation @ true.mean(axis=0), rotation)
+    if method != 'similarity':
+        return Transform(own.mean(axis=0) - rotation @ true.mean(axis=0), rotation)
+    scale = _scale(own - own.mean(axis=0), (true - true.mean(axis=0)) @ rotation.T)
+    frame = Similarity(scale * own.mean(axis=0) - rotation @ true.mean(axis=0), rotation)
+    frame.scale = scale
+    return frame
+
+
+def _scale(own: Array, true: Array) -> float:
+    """The least-squares factor on the estimates; 1 where a track shows none."""
+    product, is_moving = np.sum(own * true), np.sum(true**2) > len(true) * _STATIONARY**2
+    return float(product / np.sum(own**2)) if is_moving and product > 0 else 1.0
 
 
 def _moment(own: Array, true: Array, turn: Array) -> Array:

@@ -93,7 +93,8 @@ class _Scorer:
         """A track that gives the robot's place has its own alignment, and any other that of CI."""
         method = self._align
         if drifts and (method is None or 'yaw' not in self._timeline.truth_components):
-            method = 'yaw' if method == 'yaw' else 'rigid'  # First positions show no rotation.
+            # First positions show no rotation.
+            method = 'rigid' if method in (None, 'origin') else method
         track = replace(track, frames=self._frames)
         aligned = method and track.aligned(method)
         if drifts and not aligned:
@@ -149,6 +150,7 @@ def truth_remarks(recording: Recording, timeline: Timeline) -> Iterator[str]:
             f"the truth's child frame '{frame}' is taken to be '{config.base_frame}'; "
             'if it lies elsewhere, add it to `transforms`'
         )
+    yield from recording.truth_remarks
     yield from dict.fromkeys(each for run in recording.runs for each in run.truth.remarks)
     if components and (lacking := [name for name in config.state if name not in components]):
         yield f'not scored, because the truth lacks them: {" ".join(lacking)}'

@@ -68,7 +68,7 @@ class Figures:
     @property
     def tests_covariance(self) -> bool:
         """Dead reckoning claims no error at its start, and a fitted alignment puts some there."""
-        is_fitted = self.scoring.align in ('rigid', 'yaw')
+        is_fitted = self.scoring.align in ('rigid', 'yaw', 'similarity')
         return not (is_fitted and all(each.drifts for each in self.sources))
 
     @property

@@ -22,6 +22,7 @@ UNTESTED = (
 _ALIGNMENT_NOTES = {
     'rigid': _FITTED.format('shift and rotation'),
     'yaw': _FITTED.format('shift and heading'),
+    'similarity': _FITTED.format('shift, rotation and scale'),
     'origin': (
         "Each track's first {} is laid on the truth's, and its error passes to all later ones. "
         'That tests the covariance of an odometry, but makes an absolute source look worse.'

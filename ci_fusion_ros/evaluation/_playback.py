@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..adapters import TF_TYPE, Pipeline
 from ..bag import Player, Record
 from ..config import Config, suggestion
+from ._file_truth import FileTruth
 from ._recording import Kind, Recording
 from ._tf_truth import Link, TransformTruth, choose_link, missing_link
 from ._truth import TRUTH_TYPES, TruthError
@@ -39,14 +40,15 @@ class TruthChoice:
             kind = None if frames else types.get(topic)
             cause = f'holds {kind}, which is no pose' if kind else 'is neither a topic nor a file'
             topics = f', or one of {", ".join(self.fitting)}' if self.fitting else ''
-            raise TruthError(f"--truth '{name}' {cause}; give a TUM file{topics}")
+            raise TruthError(f"--truth '{name}' {cause}; give a trajectory file{topics}")
 
 
 class Playback:
     """A bag, a part of it or its truth, for one configuration and its variants.
 
     Args:
-        truth: A topic, `TF_TOPIC:PARENT:CHILD` or a TUM file.
+        truth: A topic, `TF_TOPIC:PARENT:CHILD` or a trajectory file.
+        times: The times of a KITTI file's frames.
         truth_fields: The components of the truth that count; all if none are given.
         any_frame: The truth may be in a frame of its own, since it will be aligned.
         window: `node`, `start` and `end`, as for a Player.
@@ -58,6 +60,7 @@ class Playback:
         config: Config,
         *,
         truth: str | None = None,
+        times: Path | None = None,
         truth_fields: Collection[str] = (),
         any_frame: bool = False,
         **window: Any,
@@ -72,6 +75,11 @@ class Playback:
         self._reader, self.config = reader, config
         self._truth_fields, self._any_frame = truth_fields, any_frame
         self.truth = TruthChoice(truth, reader)
+        if times and not self.truth.file:
+            raise TruthError('--times is for a KITTI file as --truth; give one, or leave it out')
+        self._file = self.truth.file and FileTruth(
+            self.truth.file, times, is_from_start=not window.get('start')
+        )
         extra = [self.truth.topic] if self.truth.topic else []
         self.player = Player(reader, config, extra=extra, **window)
         self._static = list(self._static_transforms()) if self.truth.topic else []
@@ -96,8 +104,6 @@ class Playback:
         transforms = truth.link and TransformTruth(config, truth.link, self._static)
         for transform in self._static:
             recording.truth_reader.add_static(transform)
-        if truth.file:
-            recording.add_truth_file(truth.file)
         pipelines = {kind: _pipeline(kind, recording) for kind in kinds}
         for now, record in records:
             # CI goes last, so that a reset is known before its listener hears of the new run.
@@ -117,6 +123,8 @@ class Playback:
         for kind, pipeline in pipelines.items():
             for output in player.finish(pipeline):
                 recording.add_output(kind, output)
+        if self._file:
+            self._file.add_to(recording)
         if truth.topic and not any(run.truth for run in recording.runs):
             raise self._no_truth(truth.topic)
         return recording, pipelines['ci']
@@ -140,7 +148,7 @@ class Playback:
                 if self.player.resolve(source.topic) == truth.topic and not truth.link
             ]
         if truth.file:
-            remark = 'the TUM file is the truth of the first run only; pick another with `--start`'
+            remark = 'the file is the truth of the first run only; pick another with `--start`'
             return [remark] if len(recording.runs) > 1 else []
         return [
             f'{topic} looks like ground truth; to score against it, add `--truth {topic}`'

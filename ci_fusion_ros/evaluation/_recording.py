@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..geometry import Array, so3
 from ._logs import EstimateLog, ReportLog
 from ._truth import TruthReader
 from ._truth_log import TruthLog
-from ._tum import read_tum
 
 Kind = Literal['ci', 'independent']
 
@@ -49,6 +47,8 @@ class Recording:
         self._space = StateSpace(config.state)
         self.runs = [Run(TruthLog(self._space, truth_fields))]
         self.truth_reader = TruthReader(config, any_frame=any_frame)
+        #: What was skipped or assumed in reading the truth.
+        self.truth_remarks: list[str] = []
 
     def observe(self, observation: Observation) -> None:
         """Take a source's estimate. This is a listener for a Pipeline."""
@@ -81,11 +81,6 @@ class Recording:
     def add_truth(self, message: Any) -> None:
         """Take a message of one of the `TRUTH_TYPES`."""
         self.runs[-1].truth.append(self.truth_reader.read(message))
-
-    def add_truth_file(self, path: Path) -> None:
-        """Take a TUM file as the truth of the present run."""
-        for pose in read_tum(path):
-            self.add_truth_pose(*pose)
 
     def add_truth_pose(
         self, stamp: int, position: Array, rotation: Array | None, frame: str = '', child: str = ''

@@ -7,6 +7,7 @@ from typing import Any
 from ..adapters import InputHealth, table
 from ..geometry import Transform, so3
 from ._agreement import Agreement
+from ._alignment import scale_of
 from ._faults import Fault
 from ._figures import Figures, SourceSeries
 from ._finding import Finding
@@ -93,7 +94,8 @@ def _series(series: Series) -> dict[str, Any]:
 
 
 def _frame(frame: Transform) -> dict[str, Any]:
-    return {'xyz': frame.translation.tolist(), 'rpy': so3.to_euler(frame.rotation)}
+    pose = {'xyz': frame.translation.tolist(), 'rpy': so3.to_euler(frame.rotation)}
+    return pose | {'scale': scale_of(frame)}
 
 
 def _source(series: SourceSeries) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..config import POSITION
 from ..engine import Observation
-from ..geometry import Array, Transform
-from ._alignment import Alignment, fit_alignment
+from ..geometry import IDENTITY, Array, Transform
+from ._alignment import Alignment, fit_alignment, scale_of, scaled
 from ._logs import EstimateLog
 from ._relative_error import Ends, RelativeError, pairs_of, relative_error
 from ._residuals import Comparer, Residual
@@ -42,7 +42,8 @@ class Track:
         return len(self.times)
 
     def __iter__(self) -> Iterator[Observation]:
-        return (self.logs[run][row] for run, row in zip(self.runs, self.rows, strict=True))
+        for run, row in zip(self.runs, self.rows, strict=True):
+            yield scaled(self.logs[run][row], scale_of(self.frames[run]), self.comparer.space)
 
     def take(self, picked: Array | slice) -> 'Track':
         times, runs, rows = self.times[picked], self.runs[picked], self.rows[picked]
@@ -84,7 +85,7 @@ class Track:
         """With a frame fitted to each run; None if the estimates do not give the robot's place."""
         frames, fitted = list(self.frames), False
         for run, track in self.by_run() if self._is_at_base else ():
-            part = track.thinned(_MOST_ALIGNED)
+            part = replace(track.thinned(_MOST_ALIGNED), frames=[IDENTITY] * len(frames))
             if frame := fit_alignment(method, part.states(), part._reference(run)):
                 frames[run], fitted = frame, True
         return replace(self, frames=frames) if fitted else None

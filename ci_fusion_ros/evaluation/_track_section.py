@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry import IDENTITY, Array, Transform
 from . import _markup as markup
+from ._alignment import scale_of
 from ._charts import Region, Trace, plane_chart
 from ._figures import Figures
 from ._scoring import Series
@@ -38,7 +39,8 @@ def track_section(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
 def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
     plane = [figures.config.state.index(name) for name in 'xy']
     timeline, track, colour = figures.timeline, figures.ci.track, shown[0][1]
-    fused = _path(timeline.fused, [IDENTITY] * len(timeline.fused))
+    scalings = [IDENTITY._replace(rotation=scale_of(each) * np.eye(3)) for each in track.frames]
+    fused = _path(timeline.fused, scalings)
     lowest, highest = np.nanmin(fused, axis=0), np.nanmax(fused, axis=0)
     size, traces, cut = (highest - lowest).max(), [], False
     for series, own_colour in shown:

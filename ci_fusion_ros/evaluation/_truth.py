@@ -32,6 +32,8 @@ class TruthSample(NamedTuple):
     arm: Array = IDENTITY.translation
     #: 1 if the message's quaternion is the identity, 0 if it is another, NaN if it has none.
     is_identity: float = 0.0
+    #: The message's position is exactly zero, and it has no rotation: it may be empty.
+    is_zero: bool = False
 
 
 class TruthReader:
@@ -71,16 +73,17 @@ class TruthReader:
         self, stamp: int, position: Array, rotation: Array | None, frame: str = '', child: str = ''
     ) -> TruthSample:
         """Take the pose of `child` in `frame`, which default to base_frame and world_frame."""
-        mount = self._mount(child, stamp)
+        mount, is_zero = self._mount(child, stamp), not position.any()
         if (to_world := self._to_world(frame, stamp)) is not None:
             position = to_world.rotation @ position + to_world.translation
         if rotation is None:
             values = dict(zip(POSE, (*position, *[np.nan] * len(ORIENTATION)), strict=True))
-            return TruthSample(stamp, values, mount.translation, np.nan)
+            return TruthSample(stamp, values, mount.translation, np.nan, is_zero)
         base = (to_world or IDENTITY).rotation @ rotation @ mount.rotation.T
         values = dict(zip(POSE, (*position, *so3.to_euler(base)), strict=True))
-        is_identity = float((rotation == so3.IDENTITY).all())
-        return TruthSample(stamp, values, base @ mount.translation, is_identity)
+        is_identity = bool((rotation == so3.IDENTITY).all())
+        arm = base @ mount.translation
+        return TruthSample(stamp, values, arm, float(is_identity), is_zero and is_identity)
 
     def _to_world(self, frame: str, stamp: int) -> Transform | None:
         world = self._config.world_frame

@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ..engine import StateSpace
-from ..geometry import SECOND
+from ..geometry import SECOND, Array
+from ..trajectories import empty_poses
 from ._trajectory import Trajectory
 from ._truth import TruthSample
 
@@ -21,8 +22,8 @@ class TruthLog:
         """Only `fields` count, if any are given."""
         self._space, self._fields = space, fields
         self._stamps = array('q')
-        #: For each sample: the state, the lever arm, and whether the quaternion is the identity.
-        self._rows, self._width = array('d'), space.size + 4
+        #: For each sample: the state, then `is_zero`, `arm` and `is_identity`.
+        self._rows, self._width = array('d'), space.size + 5
         #: What `trajectory` has left out, and why.
         self.remarks: list[str] = []
 
@@ -32,7 +33,7 @@ class TruthLog:
     def append(self, sample: TruthSample) -> None:
         self._stamps.append(sample.stamp)
         self._rows.extend(sample.values.get(name, np.nan) for name in self._space.names)
-        self._rows.extend((*sample.arm, sample.is_identity))
+        self._rows.extend((sample.is_zero, *sample.arm, sample.is_identity))
 
     def split_off_restart(self) -> 'TruthLog':
         """The truth may have gone back a few messages before the sources did."""
@@ -44,9 +45,20 @@ class TruthLog:
             del self._stamps[kept:], self._rows[kept * self._width :]
         return early
 
+    def _measured(self) -> tuple[Array, Array]:
+        """The stamps and the rows, without the empty poses."""
+        order = np.argsort(self._stamps, kind='stable')
+        stamps = np.array(self._stamps)[order]
+        rows = np.array(self._rows).reshape(-1, self._width)[order]
+        positions = rows[:, self._space.position.columns].clip(-_LARGEST, _LARGEST)
+        empty = empty_poses(stamps, positions, rows[:, -5] > 0, ~np.isnan(rows[:, -1]))
+        if empty.any():
+            self.remarks.append(f'skipped {empty.sum()} empty pose(s) of the truth (all zeros)')
+        return stamps[~empty], rows[~empty]
+
     def trajectory(self) -> Trajectory:
         space, self.remarks = self._space, []
-        rows = np.array(self._rows).reshape(-1, self._width)
+        stamps, rows = self._measured()
         values, arms, is_identity = rows[:, : space.size], rows[:, -4:-1], rows[:, -1]
         values[~(np.abs(values) < _LARGEST)] = np.nan
         angles = space.orientation.columns
@@ -77,4 +89,4 @@ class TruthLog:
                 values[:, columns] = np.nan
         if self._fields:
             values[:, ~np.isin(space.names, list(self._fields))] = np.nan
-        return Trajectory(space, np.array(self._stamps), values)
+        return Trajectory(space, stamps, values)

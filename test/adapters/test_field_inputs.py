@@ -45,6 +45,13 @@ def test_a_bad_message_is_counted_with_its_cause_and_changes_nothing(message, ca
     assert [(name, fault.cause) for name, fault in rig.pipeline.take_notices()] == [('a', cause)]
 
 
+def test_an_empty_pose_is_no_position_but_a_position_needs_no_quaternion():
+    rig, none = Rig({'a': {'fields': 'x y'}}, state='x y'), (0, 0, 0, 0)
+    rig.send('a', make.pose(0, (0.1, 0), quaternion=none)).send('a', make.pose(1, quaternion=none))
+    assert_allclose(rig.at(2).mean, [0.1, 0])
+    assert rig.refusals('a') == {'empty_pose': 1}
+
+
 @pytest.mark.parametrize('frame', ['map', 'turned'])
 def test_what_is_not_selected_is_not_checked(frame):
     covariance = np.diag([0.1, 0.1, 0, np.nan, -5, 0.2])

@@ -90,7 +90,7 @@ def test_runs_of_a_restarted_simulator_are_kept_apart(evaluate, undrawn, tmp_pat
 @pytest.mark.parametrize(
     ('options', 'complaint'),
     [
-        (['--truth', '/truht'], 'neither a topic nor a file; give a TUM file, or one of'),
+        (['--truth', '/truht'], 'neither a topic nor a file; give a trajectory file, or one of'),
         (['--truth', '/imu'], 'holds sensor_msgs/msg/Imu'),
         (['--truth', '/truth'], "in the frame 'world'"),
         (['--skip', '30'], 'skip less'),

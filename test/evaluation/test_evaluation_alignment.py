@@ -59,7 +59,7 @@ def evo_errors(estimates, truth, align):
         trajectory.PoseTrajectory3D(positions, np.roll(rotations.as_quat(), 1, axis=1), TIMES)
         for positions, rotations in (estimates, truth)
     )
-    own.align(true) if align == 'rigid' else own.align_origin(true)
+    own.align_origin(true) if align == 'origin' else own.align(true, align == 'similarity')
     errors = []
     for make in (metrics.APE, lambda kind: metrics.RPE(kind, delta=10, all_pairs=True)):
         for kind in ('translation_part', 'rotation_angle_rad'):
@@ -80,6 +80,16 @@ def test_absolute_and_relative_errors_are_those_of_evo(align):
     ci = report_of(recorded(estimates, truth), align=align)['ci']
     assert own_errors(ci) == pytest.approx(evo_errors(estimates, truth, align), rel=1e-6)
     assert ci['relative_error']['pairs'] == len(TIMES) - 10
+
+
+def test_a_similarity_gives_evo_s_errors_in_the_metres_of_the_truth():
+    (positions, rotations), truth = drifted(*flight()), seen_from(TILTED, *flight())
+    estimates = positions / 4, rotations
+    ci = report_of(recorded(estimates, truth), align='similarity')['ci']
+    assert own_errors(ci) == pytest.approx(evo_errors(estimates, truth, 'similarity'), rel=1e-6)
+    scale = ci['alignment']['runs'][0]['scale']
+    assert scale == pytest.approx(4, rel=0.02)
+    assert ci['accuracy']['claimed_position_rmse'] == pytest.approx(scale * 3**0.5)
 
 
 def test_each_drifting_source_has_an_alignment_of_its_own():

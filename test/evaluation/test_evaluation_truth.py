@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation, Slerp
 
 from ci_fusion_ros.core import FusionError
-from ci_fusion_ros.evaluation._tum import read_tum
+from ci_fusion_ros.evaluation._file_truth import FileTruth
 from support.evaluations import (
     add_estimate,
     add_result,
@@ -17,13 +17,8 @@ from support.evaluations import (
     pose_message,
     recording_of,
     report_of,
+    stamp,
     vector,
-)
-
-TUM = (
-    '# timestamp tx ty tz qx qy qz qw\n'
-    '1700000000.000000001 1.5 -2 0 0 0 0.6 0.8\n'
-    '1700000000.1 2.5 -3 0 0 0 0 1\n'
 )
 
 
@@ -182,38 +177,41 @@ def test_unusable_truth_is_explained(messages, complaint):
 
 
 @pytest.mark.parametrize(
-    'content',
-    [
-        TUM.encode(),
-        TUM.encode('utf-8-sig'),
-        TUM.replace('\n', '\r\n').encode('utf-16'),
-        TUM.replace('\n', '\r').replace(' ', '\t').encode(),
-        TUM[2:].replace(' ', ', ').encode(),
-        TUM[2:].replace(' ', ';').replace('.', ',').encode(),
-        ('Essai 3, été\n\n' + TUM.replace('0.8', '0.8 # là') + ',,,\n').encode('cp1252'),
-    ],
+    ('seen', 'hidden'), [((0, 0, 1), None), (None, None), ((0, 0, 1), (0, 0, 0))]
 )
-def test_tum_files_read_alike_however_they_were_saved(tmp_path, content):
-    (tmp_path / 'truth.txt').write_bytes(content)
-    first, second = read_tum(tmp_path / 'truth.txt')
-    assert (first.stamp, second.stamp) == (1700000000000000001, 1700000000100000000)
-    assert first.position.tolist() == [1.5, -2, 0]
-    np.testing.assert_allclose(first.rotation, Rotation.from_quat([0, 0, 0.6, 0.8]).as_matrix())
+def test_empty_poses_are_skipped_and_counted(seen, hidden):
+    recording = recording_of('x y')
+    for step in range(40):
+        place, rpy = ((0, 0, 0), hidden) if 10 <= step < 20 else ((5, step / 10, 0), seen)
+        recording.add_truth(pose_message(step / 10, place, rpy))
+        add_result(recording, step / 10, [5.1, step / 10])
+    report = report_of(recording)
+    assert report['ci']['accuracy']['position_rmse'] == pytest.approx(0.1)
+    assert 'skipped 10 empty' in report['remarks'][0]
 
 
-@pytest.mark.parametrize(
-    ('old', 'new', 'complaint'),
-    [
-        ('2.5 ', '', ':3: expected 8 values, found 7'),
-        ('-3', 'oops', ":3: y is 'oops'"),
-        ('0.8', '8', ':2: the quaternion has length'),
-        ('1700000000.1', '1700000000100000000', ':3: .* in seconds'),
-        ('1700000000.1', '5', ':3: the time goes back'),
-        ('qx qy qz qw', 'qw qx qy qz', ':1: the columns are in another order'),
-        (TUM, '', 'holds no pose'),
-    ],
-)
-def test_tum_errors_name_the_line(tmp_path, old, new, complaint):
-    (tmp_path / 'truth.txt').write_text(TUM.replace(old, new))
-    with pytest.raises(FusionError, match=complaint):
-        read_tum(tmp_path / 'truth.txt')
+@pytest.mark.parametrize('rpy', [None, (0, 0, 0)])
+def test_a_robot_that_waits_at_the_origin_is_scored_there(rpy):
+    recording = recording_of('x y')
+    for step in range(40):
+        recording.add_truth(pose_message(step, (max(step - 10, 0), 0, 0), rpy))
+        add_result(recording, step, [max(step - 10, 0), 0.1])
+    assert report_of(recording)['ci']['accuracy']['samples'] == 40
+
+
+@pytest.mark.parametrize('form', ['w first', 'w last', 'kitti'])
+def test_a_file_is_put_on_the_clock_and_in_the_order_of_the_results(tmp_path, form):
+    recording, lines = recording_of('x y yaw'), []
+    for step in range(100):
+        yaw, (x, y) = step / 20, (np.sin(step / 20), 2 - np.cos(step / 20))
+        add_result(recording, step / 10, [x, y, yaw + 0.01])
+        turn = Rotation.from_euler('z', yaw)
+        row = [stamp(step / 10), x, y, 0, *np.roll(turn.as_quat(), int(form == 'w first'))]
+        if form == 'kitti':
+            row = np.column_stack([turn.as_matrix(), [x, y, 0]]).ravel()
+        lines.append(' '.join(map(str, row)))
+    (tmp_path / 'truth').write_text('\n'.join(lines))
+    FileTruth(tmp_path / 'truth', None, is_from_start=True).add_to(recording)
+    assert ci_errors(recording) == pytest.approx({'x': 0, 'y': 0, 'yaw': 0.01}, abs=1e-9)
+    words = {'w first': 'are w x y z', 'w last': 'are x y z w', 'kitti': 'the first estimate'}
+    assert words[form] in report_of(recording)['remarks'][1]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...config import POSITION, odometry_axes
+from ...engine import Refusal
 from ...geometry import Array, Transform
 from .._measurement import ReaderContext
 from .._message_fields import check_values, frame_of, rotation_of
@@ -38,6 +39,13 @@ class RawPose(NamedTuple):
     #: The rotation from the axes of the covariance to those of the pose, if they differ.
     axes: Array | None = None
     reckoned: DeadReckoning | None = None
+
+    def check_filled(self) -> None:
+        """A tracker that sees nothing may send zeros, which are no position either."""
+        turn = self.quaternion
+        if turn is None or turn.w or turn.x or turn.y or turn.z or self.position.any():
+            return
+        raise Refusal('empty_pose', 'its position and its quaternion are all zeros')
 
 
 class RawTwist(NamedTuple):
