@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ._file import leaves, parameter_blocks
+from ._values import NUMBER
 from ._yaml import YamlNode, parse_yaml, read_bytes
 
 _SWITCHES = re.compile(
@@ -61,4 +62,4 @@ def _kind(node: YamlNode) -> str:
         return 'switch'
     if re.fullmatch(r'[+-]?\d+', node.value):
         return 'integer'
-    return 'float' if re.fullmatch(r'[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?', node.value) else 'text'
+    return 'float' if NUMBER.fullmatch(node.value) else 'text'

@@ -10,6 +10,7 @@ from ._errors import ConfigError
 from ._motion_rules import check_motion
 from ._schema import Config
 from ._source_rules import check_sources
+from ._values import frame
 
 
 def check_config(config: Config) -> None:
@@ -71,6 +72,10 @@ def _check_frames(config: Config) -> None:
         require(len(transform.xyz) == 3, f'{key}.xyz', 'give three values')
         require(len(transform.rpy) == 3, f'{key}.rpy', 'give three values')
         child, above = transform.child or name, transform.parent or config.base_frame
+        try:
+            frame(child)
+        except ValueError as error:
+            raise ConfigError(str(error), key) from None
         require(child not in parents, key, f"'{child}' has two parents; remove one")
         parents[child] = above
         while above in parents and above != child:

@@ -16,8 +16,10 @@ Matrix = tuple[Vector, ...]
 
 #: No setting needs more, and squares and sums of such numbers stay finite.
 _LARGEST = 1e100
-_NUMBER = re.compile(r'[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?', re.ASCII)
+NUMBER = re.compile(r'[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?', re.ASCII)
 _TOKEN = '[A-Za-z_][A-Za-z0-9_]*'
+_TYPOGRAPHIC_QUOTES = frozenset('\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u2039\u203a')
+_ZERO_WIDTH = frozenset('\u200b\u2060\ufeff')
 _TRUTH = dict.fromkeys(('true', 'yes', 'y', 'on'), True) | dict.fromkeys(
     ('false', 'no', 'n', 'off'), False
 )
@@ -31,6 +33,11 @@ def _shown(value: Any) -> str:
 def text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f'{_shown(value)} is not text; write one value, in quotes')
+    if not _TYPOGRAPHIC_QUOTES.isdisjoint(value):
+        raise ValueError(
+            f'{_shown(value)} has curly quotes, which YAML takes for letters; '
+            'remove them, or write straight ones'
+        )
     return value.strip()
 
 
@@ -43,7 +50,7 @@ def flag(value: Any) -> bool:
 def number(low: float = -_LARGEST, high: float = _LARGEST) -> Callable[[Any], float]:
     def read(value: Any) -> float:
         written = str(value).strip()
-        if not _NUMBER.fullmatch(written) or not math.isfinite(float(written)):
+        if not NUMBER.fullmatch(written) or not math.isfinite(float(written)):
             raise ValueError(f'{_shown(value)} is not a finite number; write one like 0.5 or 1e-3')
         result = float(written)
         if result < low:
@@ -130,6 +137,8 @@ def choice(*options: str) -> Callable[[Any], str]:
 def frame(value: Any) -> str:
     if not (name := text(value).lstrip('/')):
         raise ValueError('is empty; name a frame')
+    if not _ZERO_WIDTH.isdisjoint(name):
+        raise ValueError(f'{_shown(name)} has an invisible character; type the name again')
     return name
 
 

@@ -6,7 +6,7 @@ silently, and expand aliases without limit.
 
 import codecs
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from ._errors import ConfigError
 
 MAX_BYTES = 1 << 20
 MAX_VALUES = 100_000
+#: Of all values and of all dotted keys, with aliases expanded. One text may hold many numbers.
+MAX_CHARACTERS = 2 * MAX_BYTES
 MAX_DEPTH = 20
 
 _LOADER = getattr(yaml, 'CSafeLoader', yaml.SafeLoader)
@@ -35,8 +37,11 @@ class YamlNode:
     line: int
     quoted: bool = False
     aliased: bool = False
+    #: Of all that it holds: the values, the levels, the keys and the characters.
     size: int = 1
     height: int = 0
+    keys: int = 0
+    characters: int = 0
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -108,7 +113,7 @@ class _Composer:
             if (named := self._anchors.get(str(event.anchor))) is None:
                 raise self._error(line, f'*{event.anchor} is not defined above; add the anchor')
             self._admit(line, named.size, depth + named.height)
-            return YamlNode(named.value, line, named.quoted, True, named.size, named.height)
+            return replace(named, line=line, aliased=True)
         before = self._values
         self._admit(line, 1, depth)
         if isinstance(event, yaml.ScalarEvent):
@@ -121,6 +126,7 @@ class _Composer:
             node = YamlNode(children if is_list else self._mapping(children), line)
             node.height = 1 + max((child.height for child in children), default=0)
             node.size = self._values - before
+            self._count_text(node, children)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
@@ -130,7 +136,20 @@ class _Composer:
             raise self._error(line, f'{event.value!r} is not UTF-8; save the file as UTF-8')
         quoted = bool(event.style)
         empty = not quoted and event.value.lower() in ('', '~', 'null')
-        return YamlNode(None if empty else event.value, line, quoted)
+        return YamlNode(None if empty else event.value, line, quoted, characters=len(event.value))
+
+    def _count_text(self, node: YamlNode, children: list[YamlNode]) -> None:
+        node.keys = sum(child.keys for child in children)
+        node.characters = sum(child.characters for child in children)
+        if isinstance(node.value, dict):
+            node.keys += len(children) // 2
+            # A key is repeated in the dotted name of each key below it.
+            pairs = zip(children[::2], children[1::2], strict=True)
+            node.characters += sum(key.characters * value.keys for key, value in pairs)
+        if node.characters > MAX_CHARACTERS:
+            raise self._error(
+                node.line, f'more than {MAX_CHARACTERS} characters, aliases expanded; use fewer'
+            )
 
     def _mapping(self, children: list[YamlNode]) -> dict[str, YamlNode]:
         own: dict[str, YamlNode] = {}

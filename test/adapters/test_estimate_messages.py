@@ -137,3 +137,9 @@ def test_markers_are_the_95_percent_ellipses():
         2 * np.sqrt(5.991 * np.array([1, 4])), rel=1e-3
     )
     assert abs(source.pose.orientation.z) == pytest.approx(0.5**0.5)
+
+
+def test_an_estimate_beyond_the_limit_is_told_the_limit():
+    rig = Rig({'s': {'type': ESTIMATE}}, 'a b').send('s', make.estimate(0, np.ones(2049), [1.0]))
+    reason = rig.pipeline.health['s'].reasons['bad_shape']
+    assert '2049 values, and the limit is 2048' in reason and 'agree' not in reason

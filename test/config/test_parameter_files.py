@@ -135,3 +135,37 @@ def test_the_reference_page_is_current():
     assert (ROOT / 'docs' / 'parameters.md').read_text() == reference_page(), (
         'run scripts/write_parameter_reference.py'
     )
+
+
+@pytest.mark.parametrize(
+    'lines',
+    [
+        f'a: &a "{"1 " * 190_000}"\nprocess_noise: [{"*a, " * 20_000}]',
+        f'a: &a {"1" * 300_000}\nb: &b [*a, *a, *a]\nprocess_noise: [*b, *b, *b]',
+        f'? {"k" * 300_000}\n: {{{", ".join(f"k{n}: 1" for n in range(20_000))}}}',
+    ],
+    ids=['numbers', 'nested', 'key'],
+)
+def test_text_counts_towards_the_limit_each_time_it_is_repeated(load, lines):
+    with pytest.raises(ConfigError, match='characters, aliases expanded'):
+        load(f'state: x\n{lines}')
+
+
+def test_a_long_false_number_is_refused_without_backtracking(load):
+    with pytest.raises(ConfigError, match='not a finite number'):
+        load(f'state: x\nrate: {"1" * 900_000}x')
+
+
+@pytest.mark.parametrize(
+    ('line', 'cause'),
+    [
+        ('world_frame: \u201cmap\u201d', 'world_frame: .* curly quotes'),
+        ('base_frame: \u2018base\u2019', 'base_frame: .* curly quotes'),
+        ('sender: \u201eme\u201c', 'sender: .* curly quotes'),
+        ('transforms: {\u201cgps\u201d: {xyz: 1 0 0}}', 'transforms.* curly quotes'),
+        ('world_frame: map\u200b', 'invisible character'),
+    ],
+)
+def test_a_name_pasted_from_a_word_processor_is_refused(load, line, cause):
+    with pytest.raises(ConfigError, match=cause):
+        load(f'{CLEAN}    {line}\n')
