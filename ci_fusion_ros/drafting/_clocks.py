@@ -6,10 +6,15 @@ import numpy as np
 
 from ..config import Config
 from ..geometry import Array
+from ._plan import Plan
 from ._stream import Stream
 
 #: With more than this share of its stamps off, a topic is better stamped on receipt.
 _TOO_MANY = 0.25
+#: A real clock's measured pace is within this share of the recorder's.
+_PACE_TOLERANCE = 0.03
+#: Stamps that run this many times faster or slower are in the wrong unit, and no simulation.
+_MOST_PACE = 20
 
 
 class Clocks(NamedTuple):
@@ -19,11 +24,15 @@ class Clocks(NamedTuple):
     remarks: list[str]
 
 
-def check_clocks(streams: list[Stream], clock: Stream | None) -> Clocks:
-    """Compare the stamps with /clock, the bag time or the busiest topic: the first that fits."""
+def check_clocks(plan: Plan, clock: Stream | None, truths: list[Stream]) -> Clocks:
+    """Compare the stamps with the first clock that any of them fit.
+
+    Those are /clock, a simulator's clock, the bag time, and the stamps of the busiest topic.
+    """
+    streams = plan.inputs
     running = [each for each in streams if each.has_running_stamps]
     busiest = max(running, key=lambda each: each.count, default=None)
-    candidates = [*([clock] if clock else []), None, busiest]
+    candidates = [*filter(None, [clock, _simulator_clock(plan, running, truths)]), None, busiest]
     reference = next(
         (
             candidate
@@ -46,6 +55,26 @@ def check_clocks(streams: list[Stream], clock: Stream | None) -> Clocks:
         elif share:
             result.remarks.append(f'{share:.1%} of the stamps on {stream.name} are off the clock.')
     return result
+
+
+def _simulator_clock(plan: Plan, running: list[Stream], truths: list[Stream]) -> Stream | None:
+    """The input that matters most, if a simulator stamps it.
+
+    Its velocities hold only in that time, whatever other topics say. A driver that counts from its
+    own boot is told apart by its pace, which is real time, and because no truth shares its clock.
+    """
+    moving = (plan.odometry, plan.inertial and plan.inertial.stream, *plan.drifting)
+
+    def importance(stream: Stream) -> tuple[bool, int, int]:
+        sharing = sum(_share_off(each, stream) <= _TOO_MANY for each in running)
+        return stream in moving, sharing, stream.count
+
+    lead = max(running, key=importance, default=None)
+    if lead is None or _share_off(lead, None) <= _TOO_MANY:
+        return None
+    has_own_pace = _PACE_TOLERANCE < abs(np.log(lead.pace)) < np.log(_MOST_PACE)
+    has_truth = any(_share_off(each, lead) <= _TOO_MANY for each in truths)
+    return lead if has_own_pace or has_truth else None
 
 
 def _lags(stream: Stream, reference: Stream | None) -> Array:

@@ -13,8 +13,9 @@ from ._noise import process_noise
 from ._placement import base_frame_of
 from ._plan import Plan
 from ._roles import make_plan
-from ._screening import is_excluded, is_in_odom_frame, screen
+from ._screening import is_excluded, is_in_odom_frame, is_named_truth, screen
 from ._start import write_start
+from ._stream import Stream
 from ._survey import Survey
 
 _RATES = (1.0, 2.0, 5.0, 10.0, 20.0)
@@ -32,10 +33,12 @@ class Draft(NamedTuple):
 def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     """`problems` are those of reading the bag. Raises FusionError if nothing can be fused."""
     left_out = dict(survey.excluded)
-    plan = _plan(survey, left_out)
+    heard = survey.streams()
+    plan = _plan(survey, heard, left_out)
     if not plan.inputs:
         raise FusionError(printable(_nothing_to_draft(bag_name, left_out, problems)))
-    clocks = check_clocks(plan.inputs, survey.clock())
+    truths = [each for each in heard if is_named_truth(each)]
+    clocks = check_clocks(plan, survey.clock(), truths)
 
     out = Section()
     _write_estimator(plan, out)
@@ -71,8 +74,7 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     return Draft(text, config, [printable(each) for each in findings])
 
 
-def _plan(survey: Survey, left_out: dict[str, str]) -> Plan:
-    heard = survey.streams()
+def _plan(survey: Survey, heard: list[Stream], left_out: dict[str, str]) -> Plan:
     for topic, kind in survey.types.items():
         if kind.rpartition('/')[2] in _OTHER_POSES:
             left_out.setdefault(topic, f'{kind} is not one stamped pose')

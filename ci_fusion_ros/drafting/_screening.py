@@ -80,12 +80,16 @@ def is_dead_reckoning(stream: Stream) -> bool:
     return is_in_odom_frame(stream) and (stream.has_constant_pose_covariance or is_wheeled(stream))
 
 
+def is_named_truth(stream: Stream) -> bool:
+    return bool(re.search(_TRUTH, f'{stream.topic} {stream.frame} {stream.child}', re.IGNORECASE))
+
+
 def _objection(stream: Stream) -> str:
     try:
         read.topic(stream.topic)
     except ValueError:
         return 'ROS 2 does not allow this topic name; remap it'
-    if re.search(_TRUTH, f'{stream.topic} {stream.frame} {stream.child}', re.IGNORECASE):
+    if is_named_truth(stream):
         return 'its name or frame says ground truth, which is for `ci-fusion evaluate`'
     for pattern, reason in _BY_NAME.items():
         if re.search(pattern, stream.topic, re.IGNORECASE):

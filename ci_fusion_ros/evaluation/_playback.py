@@ -113,6 +113,8 @@ class Playback:
                     recording.restart()
                 for output in outputs:
                     recording.add_output(kind, output)
+            if truth.topic:
+                recording.runs[-1].truth.clock.note(record.time, now)
             if record.topic != truth.topic or record.message is None:
                 continue
             if transforms and truth.link:
@@ -120,6 +122,7 @@ class Playback:
                     recording.add_truth_pose(stamp, *pose, *truth.link)
             else:
                 recording.add_truth(record.message)
+            recording.runs[-1].truth.received_at(record.time)
         for kind, pipeline in pipelines.items():
             for output in player.finish(pipeline):
                 recording.add_output(kind, output)

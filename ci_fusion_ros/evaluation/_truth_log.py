@@ -8,6 +8,7 @@ import numpy as np
 from ..engine import StateSpace
 from ..geometry import SECOND, Array
 from ..trajectories import empty_poses
+from ._receipt_clock import ReceiptClock
 from ._trajectory import Trajectory
 from ._truth import TruthSample
 
@@ -22,6 +23,9 @@ class TruthLog:
         """Only `fields` count, if any are given."""
         self._space, self._fields = space, fields
         self._stamps = array('q')
+        #: The bag time of each sample of a topic.
+        self._receipts = array('q')
+        self.clock = ReceiptClock()
         #: For each sample: the state, then `is_zero`, `arm` and `is_identity`.
         self._rows, self._width = array('d'), space.size + 5
         #: What `trajectory` has left out, and why.
@@ -35,6 +39,10 @@ class TruthLog:
         self._rows.extend(sample.values.get(name, np.nan) for name in self._space.names)
         self._rows.extend((sample.is_zero, *sample.arm, sample.is_identity))
 
+    def received_at(self, time: int) -> None:
+        """Give the bag time of the samples that were appended since the last call."""
+        self._receipts.extend([time] * (len(self._stamps) - len(self._receipts)))
+
     def split_off_restart(self) -> 'TruthLog':
         """The truth may have gone back a few messages before the sources did."""
         early, stamps = TruthLog(self._space, self._fields), np.array(self._stamps)
@@ -42,13 +50,26 @@ class TruthLog:
             newest = stamps.argmax()
             kept = len(stamps) - np.count_nonzero(stamps[newest:] < stamps[newest] - _SETBACK)
             early._stamps, early._rows = self._stamps[kept:], self._rows[kept * self._width :]
-            del self._stamps[kept:], self._rows[kept * self._width :]
+            early._receipts = self._receipts[kept:]
+            del self._stamps[kept:], self._rows[kept * self._width :], self._receipts[kept:]
         return early
+
+    def _on_the_results_clock(self) -> Array:
+        """The stamps; -1 for a sample that came while that clock was not known."""
+        stamps, times = np.array(self._stamps), np.array(self._receipts)
+        if (receipts := self.clock.restamped(stamps, times)) is None:
+            return stamps
+        self.remarks.append(
+            "the truth's stamps are on another clock than the results, so it is timed by when it "
+            'was received, and its delay counts as error'
+        )
+        return receipts
 
     def _measured(self) -> tuple[Array, Array]:
         """The stamps and the rows, without the empty poses."""
-        order = np.argsort(self._stamps, kind='stable')
-        stamps = np.array(self._stamps)[order]
+        stamps = self._on_the_results_clock()
+        order = np.argsort(stamps, kind='stable')[np.count_nonzero(stamps == -1) :]
+        stamps = stamps[order]
         rows = np.array(self._rows).reshape(-1, self._width)[order]
         positions = rows[:, self._space.position.columns].clip(-_LARGEST, _LARGEST)
         empty = empty_poses(stamps, positions, rows[:, -5] > 0, ~np.isnan(rows[:, -1]))
