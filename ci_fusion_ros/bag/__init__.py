@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._errors import BagError
+from ._output_kinds import FileKind, FolderKind, begins_with, headed_configuration
 from ._player import Player
 from ._reader import BagReader
 from ._records import Record, Topic

@@ -1,17 +1,25 @@
 """Results as text files. Numbers are written in full, so UTM coordinates lose nothing."""
 
 import csv
+import re
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from ..config import POSE, Config, ConfigError
+from ..config import POSE, Config, ConfigError, printable
 from ..engine import Output
 from ..geometry import SECOND, so3
+from ._output_kinds import FileKind, begins_with
 
 
 def _seconds(stamp: int) -> str:
     return f'{stamp // SECOND}.{stamp % SECOND:09d}'
+
+
+def _weight_heading(source: str) -> str:
+    """It cannot begin a formula, even in a spreadsheet that splits at tabs or semicolons."""
+    return 'weight_' + re.sub(r';(?=[ "]*[-+=@])', r'\\x3b', printable(source))
 
 
 class CsvExport:
@@ -22,8 +30,7 @@ class CsvExport:
         self._sources, state = list(config.sources), config.state
         self._triangle = np.triu_indices(len(state))
         covariances = [f'cov_{state[i]}_{state[j]}' for i, j in zip(*self._triangle, strict=True)]
-        # Component names begin with a letter and source names get a prefix, so none is a formula.
-        weights = [f'weight_{name}' for name in self._sources]
+        weights = [_weight_heading(name) for name in self._sources]
         self._writer.writerow(['stamp', *state, *covariances, *weights])
 
     def write(self, output: Output) -> None:
@@ -51,3 +58,23 @@ class TumExport:
         x, y, z, _, _, yaw = (values.get(name, 0.0) for name in POSE)
         pose = x, y, z, *so3.quaternion_of(output.rotation, yaw)
         self._stream.write(f'{_seconds(output.stamp)} {" ".join(map(repr, pose))}\n')
+
+
+def _is_tum_export(path: Path) -> bool:
+    """The format has no heading. Ours has nine decimals in a stamp, and else the fewest exact."""
+    with path.open(encoding='ascii', errors='replace') as stream:
+        while line := stream.readline(1000):
+            stamp, *pose = line.removesuffix('\n').split(' ')
+            try:
+                is_ours = len(pose) == 7 and all(repr(float(each)) == each for each in pose)
+            except ValueError:
+                return False
+            if not (is_ours and re.fullmatch(r'\d+\.\d{9}', stamp)):
+                return False
+    return True
+
+
+CSV_EXPORT = FileKind(
+    'a CSV file of `ci-fusion replay`', begins_with(r'stamp,([^,\n]+),(.*,)?cov_\1_\1[,\n]')
+)
+TUM_EXPORT = FileKind('a TUM file of `ci-fusion replay`', _is_tum_export)

@@ -1,9 +1,10 @@
 """Which files make up the bag at a path."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -61,13 +62,26 @@ def find_layout(path: Path, report: Callable[[str], None]) -> Layout:
 
 def read_metadata(folder: Path) -> tuple[list[str], int]:
     """The names of the storage files, less any .zstd, and the number of messages."""
-    try:
-        # Every value stays text, so no odd date or tag elsewhere in the file can get in the way.
-        document = yaml.load((folder / METADATA).read_bytes(), yaml.BaseLoader)
-        information = document['rosbag2_bagfile_information']
+    with _metadata(folder) as information:
         # Older versions put the folder's name at the time of recording in front.
         names = [re.split(r'[/\\]', path)[-1] for path in information['relative_file_paths']]
         return [name.removesuffix('.zstd') for name in names], int(information['message_count'])
+
+
+def read_provenance(folder: Path) -> tuple[str, list[str]]:
+    """The ROS distribution or the library that wrote a bag, and the bag's topics."""
+    with _metadata(folder) as information:
+        topics = information['topics_with_message_count']
+        return information['ros_distro'], [str(each['topic_metadata']['name']) for each in topics]
+
+
+@contextmanager
+def _metadata(folder: Path) -> Iterator[Any]:
+    """What the caller fails to find in it is a BagError too."""
+    try:
+        # Every value stays text, so no odd date or tag elsewhere in the file can get in the way.
+        document = yaml.load((folder / METADATA).read_bytes(), yaml.BaseLoader)
+        yield document['rosbag2_bagfile_information']
     except OSError as error:
         raise BagError(f'{METADATA} cannot be read ({cause_of(error)})') from error
     except (yaml.YAMLError, KeyError, TypeError, ValueError, RecursionError) as error:

@@ -1,15 +1,18 @@
 """Fusing a bag offline."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..adapters import OutputMessages, Pipeline
+from ..adapters import REPORT_TOPIC, OutputMessages, Pipeline
 from ..config import Config
 from ..engine import Output
 from ._clock import BAG_TIME
 from ._errors import BagError
-from ._export import CsvExport, TumExport
+from ._export import CSV_EXPORT, TUM_EXPORT, CsvExport, TumExport
+from ._layout import METADATA, read_metadata, read_provenance
+from ._output_kinds import FileKind, FolderKind
 from ._player import Player
 from ._reader import BagReader
 from ._staging import staged
@@ -25,6 +28,22 @@ class NothingFusedError(BagError):
             'no estimate came of this bag, so nothing was written; see the reasons above'
         )
         self.summary = summary
+
+
+def _files_of_a_replay(folder: Path) -> set[str]:
+    """None if a robot recorded the bag, or if it holds anything but results."""
+    try:
+        writer, topics = read_provenance(folder)
+        names, _ = read_metadata(folder)
+    except BagError:
+        return set()
+    inputs = [each for each in topics if not re.search(r'/(fused/\w+|tf)$', each)]
+    if writer != 'rosbags' or inputs or not any(each.endswith(REPORT_TOPIC) for each in topics):
+        return set()
+    return {METADATA} | {name + suffix for name in names for suffix in ('', '-shm', '-wal')}
+
+
+FUSED_BAG = FolderKind('a bag of `ci-fusion replay`', _files_of_a_replay)
 
 
 def replay(
@@ -43,29 +62,29 @@ def replay(
     progress: bool = False,
 ) -> Summary:
     """Write all of the outputs, or none. `protected` files are never overwritten."""
-    targets = [path.resolve() for path in (out, csv, tum) if path]
-    if len(set(targets)) < len(targets):
-        raise BagError('two outputs have the same path; give each its own')
-    with ExitStack() as staging, ExitStack() as files:
+    wanted: dict[FileKind | FolderKind, Path | None] = {
+        FUSED_BAG: out,
+        CSV_EXPORT: csv,
+        TUM_EXPORT: tum,
+    }
+    targets = {kind: path for kind, path in wanted.items() if path}
+    destinations = [(path, kind) for kind, path in targets.items()]
+    with (
+        staged(*destinations, overwrite=overwrite, inputs=[bag, *protected]) as paths,
+        ExitStack() as files,
+    ):
+        places = dict(zip(targets, paths, strict=True))
         reader = files.enter_context(BagReader(bag))
         player = Player(reader, config, node=node, start=start, end=end)
         pipeline = Pipeline(config, sender=config.sender)
         summary = Summary(pipeline)
-
-        def stage(path: Path) -> Path:
-            return staging.enter_context(
-                staged(path, overwrite=overwrite, inputs=[bag, *protected])
-            )
-
-        folder = out and stage(out)
-        writer = folder and files.enter_context(BagWriter(folder, storage))
+        writer = out and files.enter_context(BagWriter(places[FUSED_BAG], storage))
         write_bag = writer and _bag_output(writer, pipeline, player)
-        exports = []
-        for path, kind in ((csv, CsvExport), (tum, TumExport)):
-            if path:
-                inside = out and folder and path.resolve().parent == out.resolve() and folder
-                place = inside / path.name if inside else stage(path)
-                exports.append(kind(files.enter_context(place.open('x', encoding='utf-8')), config))
+        exports = [
+            export(files.enter_context(places[kind].open('x', encoding='utf-8')), config)
+            for kind, export in ((CSV_EXPORT, CsvExport), (TUM_EXPORT, TumExport))
+            if kind in places
+        ]
 
         def take(outputs: list[Output], offset: int) -> None:
             for output in outputs:

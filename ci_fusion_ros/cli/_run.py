@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 _ROS_MODULES = ('rclpy', 'rcl_interfaces', 'std_srvs', 'ament_index_python')
+_STOPS = [each for each in signal.Signals if each.name in ('SIGINT', 'SIGTERM', 'SIGHUP')]
 
 
 def guarded(work: Callable[[], int | None]) -> int:
@@ -17,8 +18,8 @@ def guarded(work: Callable[[], int | None]) -> int:
         os.environ.setdefault(name, '1')
     if hasattr(sys.stdout, 'reconfigure'):
         sys.stdout.reconfigure(errors='backslashreplace')
-    # Unwinding, as Ctrl-C does, removes what has been staged.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stops = [each for each in _STOPS if signal.getsignal(each) != signal.SIG_IGN]  # As by nohup.
+    previous = {each: signal.signal(each, _unwind) for each in stops}
     try:
         from ..core import FusionError
 
@@ -41,7 +42,14 @@ def guarded(work: Callable[[], int | None]) -> int:
             return _fail(f'{name} is missing; source ROS 2, or run this under scripts/with-ros')
         return _fail(f'{name} is missing; install it with: pip install {name}')
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)
+
+
+def _unwind(*_: object) -> None:
+    """Unwinding removes what has been staged, which a second signal must not cut short."""
+    if not isinstance(sys.exc_info()[1], KeyboardInterrupt):
+        raise KeyboardInterrupt
 
 
 def _fail(message: str) -> int:
@@ -72,4 +80,6 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_overwrite_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument('--overwrite', action='store_true', help='replace earlier output')
+    parser.add_argument(
+        '--overwrite', action='store_true', help='replace what this command wrote there earlier'
+    )

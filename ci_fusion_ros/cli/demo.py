@@ -41,20 +41,21 @@ def run(options: argparse.Namespace) -> None:
     from ..bag import staged
     from ..config import load_config
     from ..core import FusionError
-    from ..evaluation import LiveComparison, evaluate, write_report
+    from ..evaluation import DEMO_REPORT, DEMO_TITLE, LiveComparison, evaluate, write_report
     from ..node import share_folder
 
     if not 3 <= options.seconds <= 3600:
         raise FusionError('--seconds is out of range; give 3 to 3600')
     path = share_folder() / 'config' / 'demo.yaml'
     comparison, out = LiveComparison(load_config(path)), options.out or _DEFAULT_FOLDER
-    with staged(out, overwrite=options.overwrite or not options.out) as folder:
+    with staged((out, DEMO_REPORT), overwrite=options.overwrite or not options.out) as (folder,):
         print(f'Driving a synthetic robot for {options.seconds:g} s. Its four localizers share '
               'most of their error.\n', flush=True)  # fmt: skip
         if not _drive(comparison, path, options):
             raise FusionError('the node and the robot did not run together; see the messages above')
-        title = 'A synthetic robot with correlated localizers'
-        evaluation = evaluate(comparison.recording, comparison.health, title=title, skip=_SETTLING)
+        evaluation = evaluate(
+            comparison.recording, comparison.health, title=DEMO_TITLE, skip=_SETTLING
+        )
         write_report(evaluation, folder)
     print(f'{evaluation}\n\nReport: {out / "report.html"}')
 

@@ -26,14 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from ..bag import BagReader, staged
     from ..config import load_config
-    from ..evaluation import Scoring, evaluate, write_report
+    from ..evaluation import EVALUATION_REPORT, Scoring, evaluate, write_report
 
     scoring = Scoring(options.skip, options.align, options.rpe_interval)
     config = load_config(options.config, options.node)
     with BagReader(options.bag) as reader:
         playback = open_playback(reader, config, options)
         inputs = input_paths(playback, options)
-        with staged(options.out, overwrite=options.overwrite, inputs=inputs) as folder:
+        report = options.out, EVALUATION_REPORT
+        with staged(report, overwrite=options.overwrite, inputs=inputs) as (folder,):
             recording, pipeline = playback.play(config, playback.player.records(progress=True))
             evaluation = evaluate(
                 recording,

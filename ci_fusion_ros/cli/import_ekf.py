@@ -19,9 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from contextlib import ExitStack
-
-    from ..bag import staged
+    from ..bag import headed_configuration, staged
     from ..core import FusionError
     from ..migration import convert_file
 
@@ -29,9 +27,10 @@ def run(options: argparse.Namespace) -> None:
     if options.out.is_file():
         raise FusionError(f'{options.out} is a file; give --out a folder')
     inputs = [each for each in (options.file, options.bag) if each]
-    # Each file is staged by itself, so that the folder may hold others, the input included.
-    with ExitStack() as staging:
-        for name, text in files.items():
-            place = staged(options.out / name, overwrite=options.overwrite, inputs=inputs)
-            staging.enter_context(place).write_text(text, encoding='utf-8')
+    # The outputs are the files, so that the folder may hold others, the input included.
+    kind = headed_configuration('import-ekf', 'Converted from .+? by ci-fusion import-ekf')
+    outputs = [(options.out / name, kind) for name in files]
+    with staged(*outputs, overwrite=options.overwrite, inputs=inputs) as places:
+        for place, text in zip(places, files.values(), strict=True):
+            place.write_text(text, encoding='utf-8')
     print('\n'.join([*report, '', *(f'Wrote {options.out / name}' for name in files)]))

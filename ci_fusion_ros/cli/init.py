@@ -35,11 +35,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from ..bag import BagReader, staged
+    from ..bag import BagReader, headed_configuration, staged
     from ..drafting import draft, survey_for
 
     bag, out, node = options.bag, options.out, options.node
-    with BagReader(bag) as reader, staged(out, overwrite=options.overwrite, inputs=[bag]) as place:
+    drafted = out, headed_configuration('init', 'Drafted from .+? by ci-fusion init')
+    with (
+        staged(drafted, overwrite=options.overwrite, inputs=[bag]) as (place,),
+        BagReader(bag) as reader,
+    ):
         survey = survey_for(reader.topics, node, options.exclude)
         total = sum(reader.topics[name].count for name in survey.topics)
         for record in tqdm(reader.messages(survey.topics), total=total, disable=None, leave=False):

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..bag import BagReader, staged
+    from ..bag import BagReader, headed_configuration, staged
     from ..config import ConfigError, load_config, read_parameters
     from ..evaluation import Scoring, tune
 
@@ -31,7 +31,8 @@ def run(options: argparse.Namespace) -> None:
     with BagReader(options.bag) as reader:
         playback = open_playback(reader, file.build(), options)
         inputs = input_paths(playback, options)
-        with staged(options.out, overwrite=options.overwrite, inputs=inputs) as place:
+        tuned = options.out, headed_configuration('tune', 'Tuned by `ci-fusion tune`')
+        with staged(tuned, overwrite=options.overwrite, inputs=inputs) as (place,):
             tuning = tune(playback, file, scoring, options.replays)
             print(f'{tuning}\n')
             place.write_text(tuning.file_text(options.bag.resolve().name), encoding='utf-8')

@@ -9,7 +9,7 @@ from ._live_comparison import LiveComparison
 from ._metrics import score
 from ._playback import Playback
 from ._recording import Recording
-from ._report import write_report
+from ._report import DEMO_REPORT, DEMO_TITLE, EVALUATION_REPORT, write_report
 from ._result import Evaluation
 from ._scoring import Scoring
 from .tuning import tune

@@ -3,7 +3,28 @@
 import json
 from pathlib import Path
 
+from ..bag import FolderKind, begins_with
 from ._result import Evaluation
+
+DEMO_TITLE = 'A synthetic robot with correlated localizers'
+
+
+def _report_kind(command: str, title: str) -> FolderKind:
+    """`title` is a regular expression that the title begins with."""
+    tests = {
+        'report.json': begins_with(rf'\{{\s*"format": \d+,\s*"title": "{title}'),
+        'report.html': begins_with(rf'(?s)<!DOCTYPE html>.*?<title>{title}[^<]* · fusion report<'),
+    }
+
+    def own_files(folder: Path) -> list[str]:
+        present = [name for name in tests if (folder / name).is_file()]
+        return [name for name in present if tests[name](folder / name)]
+
+    return FolderKind(f'a report of `ci-fusion {command}`', own_files)
+
+
+DEMO_REPORT = _report_kind('demo', DEMO_TITLE)
+EVALUATION_REPORT = _report_kind('evaluate', f'(?!{DEMO_TITLE})')
 
 
 def write_report(evaluation: Evaluation, folder: Path) -> None:

@@ -8,7 +8,6 @@ import argparse
 import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -47,7 +46,7 @@ def main(options: argparse.Namespace) -> None:
     from fleet import run_fleet
     from results import draw, figures_of
 
-    from ci_fusion_ros.bag import staged
+    from ci_fusion_ros.bag import FileKind, begins_with, staged
     from ci_fusion_ros.core import FusionError
 
     data = read_dataset(options.data)
@@ -56,11 +55,13 @@ def main(options: argparse.Namespace) -> None:
         raise FusionError(f'--landmark-robots takes numbers from 1 to {len(data.robots)}')
     seeing = {int(number) for number in listed}
     figure = options.figure or (options.json or Path('mrclam')).with_suffix('.png')
-    with ExitStack() as stack:
-        figure_file, json_file = (
-            path and stack.enter_context(staged(path, overwrite=True, inputs=[options.data]))
-            for path in (figure, options.json)
-        )
+    outputs = [
+        (figure, FileKind('a Matplotlib figure', lambda path: b'atplotlib' in path.read_bytes()))
+    ]
+    if options.json:
+        is_own = begins_with(r'(?s)\{.*"centralised": \{')
+        outputs.append((options.json, FileKind("this example's figures", is_own)))
+    with staged(*outputs, overwrite=True, inputs=[options.data]) as (figure_file, *json_files):
         with ProcessPoolExecutor(len(METHODS)) as pool:
             rule = options.rule or ('kalman' if options.mutual else 'intersection')
             run = partial(run_fleet, data, landmark_robots=seeing, mutual=options.mutual, rule=rule)
@@ -68,7 +69,7 @@ def main(options: argparse.Namespace) -> None:
         tracks['centralised'] = run_centralised(data, seeing)
         figures = {method: figures_of(data, each) for method, each in tracks.items()}
         draw(data, tracks, figures, figure_file)
-        if json_file:
+        for json_file in json_files:
             json_file.write_text(json.dumps(figures, indent=2) + '\n')
     print(f'{"":12}{"RMSE (m)":>10}{"claimed":>10}{"NEES/dof":>10}{"in 95%":>10}')
     for method, each in figures.items():

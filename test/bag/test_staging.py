@@ -1,14 +1,12 @@
 import os
-import shutil
 from pathlib import Path
 
 import pytest
 
-from ci_fusion_ros.bag._errors import BagError
-from ci_fusion_ros.bag._staging import staged
+from ci_fusion_ros.bag import BagError, FileKind, FolderKind, begins_with, staged
 
-METADATA = 'rosbag2_bagfile_information: {relative_file_paths: [a.db3], message_count: 0}'
-BAG = {'metadata.yaml': METADATA, 'a.db3': 'old'}
+FILE = FileKind('our file', begins_with('old'))
+FOLDER = FolderKind('our folder', lambda _: ['a', 'b'])
 
 
 @pytest.fixture(autouse=True)
@@ -30,17 +28,21 @@ def tree(path=Path()):
     return {e.name: tree(e) for e in path.iterdir()} if path.is_dir() else path.read_text()
 
 
-def stage(target, content, overwrite=False, inputs=()):
-    with staged(Path(target), overwrite=overwrite, inputs=[Path(p) for p in inputs]) as path:
-        make(path, content)
+def stage(outputs, overwrite=True, inputs=()):
+    kinds = [
+        (Path(name), FILE if isinstance(new, str) else FOLDER) for name, new in outputs.items()
+    ]
+    with staged(*kinds, overwrite=overwrite, inputs=[Path(each) for each in inputs]) as paths:
+        for path, content in zip(paths, outputs.values(), strict=True):
+            make(path, content)
 
 
-@pytest.mark.parametrize('content', ['text', {'a': 'text'}])
-def test_output_appears_only_at_the_end(content):
-    with staged(Path('new/out'), overwrite=False) as path:
+@pytest.mark.parametrize(('content', 'kind'), [('text', FILE), ({'a': 'text'}, FOLDER)])
+def test_output_appears_only_at_the_end(content, kind):
+    with staged((Path('new/out'), kind), overwrite=False) as (path,):
         assert (path.name, path.exists()) == ('out', False)
         make(path, content)
-        assert [name[0] for name in tree()['new']] == ['.']
+        assert [name[0] for name in tree()] == ['.']
     assert tree() == {'new': {'out': content}}
 
 
@@ -50,101 +52,132 @@ def test_output_appears_only_at_the_end(content):
 )
 def test_exception_leaves_everything_as_it_was(target, raised, seen):
     make(Path('out'), 'old')
-    with pytest.raises(seen), staged(Path(target), overwrite=True) as path:
-        make(path, {'half': 'written'})
+    with pytest.raises(seen), staged((Path(target), FILE), overwrite=True) as (path,):
+        make(path, 'half')
         raise raised
     assert tree() == {'out': 'old'}
 
 
-@pytest.mark.parametrize('fatal_move', range(3))
-def test_interrupted_swap_is_undone(monkeypatch, fatal_move):
-    make(Path('out'), BAG)
-    move, calls = shutil.move, iter(range(100))
+@pytest.mark.parametrize('fatal_move', range(6))
+def test_all_outputs_are_replaced_or_none(monkeypatch, fatal_move):
+    before = {'csv': 'old', 'out': {'a': 'old', 'b': 'old'}}
+    make(Path(), before)
+    rename, calls = Path.rename, iter(range(100))
 
     def interrupted(source, destination):
-        move(source, destination)
+        rename(source, destination)
         if next(calls) == fatal_move:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(shutil, 'move', interrupted)
+    monkeypatch.setattr(Path, 'rename', interrupted)
     with pytest.raises(KeyboardInterrupt):
-        stage('out', {'metadata.yaml': 'new'}, overwrite=True)
-    assert tree() == {'out': BAG}
+        stage({'csv': 'new', 'out': {'a': 'new'}, 'more/tum': 'new'})
+    assert tree() == before
 
 
-@pytest.mark.parametrize('old', ['old', BAG])
-def test_existing_target_is_refused_up_front(old):
+def test_an_earlier_file_that_cannot_be_moved_back_is_not_deleted(monkeypatch):
+    make(Path('out'), 'old')
+    rename = Path.rename
+
+    def failing(source, destination):
+        if source.parent != Path.cwd():
+            raise OSError
+        rename(source, destination)
+
+    monkeypatch.setattr(Path, 'rename', failing)
+    with pytest.raises(BagError):
+        stage({'out': 'new'})
+    assert list(tree().values()) == [{'old': {'out': 'old'}}]
+
+
+@pytest.mark.parametrize(
+    ('old', 'kind', 'overwrite', 'cause'),
+    [
+        ('old', FILE, False, 'pass --overwrite'),
+        ({'a': 'old'}, FOLDER, False, 'pass --overwrite'),
+        ('thesis', FILE, True, 'is not our file'),
+        ('thesis', FILE, False, 'is not our file'),
+        ({'a': 'old', 'thesis': 'mine'}, FOLDER, True, 'holds thesis'),
+        ({'a': {'thesis': 'mine'}}, FOLDER, True, 'holds a'),
+        ({}, FILE, True, 'is a folder'),
+        ('old', FOLDER, True, 'is a file'),
+    ],
+)
+def test_every_destination_is_checked_before_the_work(old, kind, overwrite, cause):
     make(Path('out'), old)
-    with pytest.raises(BagError, match='--overwrite'), staged(Path('out'), overwrite=False):
+    outputs = (Path('first'), FILE), (Path('out'), kind)
+    with pytest.raises(BagError, match=cause), staged(*outputs, overwrite=overwrite):
         pytest.fail('the work was started')
+    assert tree() == {'out': old}
 
 
 def test_target_made_in_the_meantime_is_kept():
-    with pytest.raises(BagError, match='--overwrite'), staged(Path('out'), overwrite=False) as path:
-        make(path, 'ours')
+    outputs = (Path('first'), FILE), (Path('out'), FILE)
+    with pytest.raises(BagError, match='not our file'), staged(*outputs, overwrite=True) as paths:
+        for path in paths:
+            make(path, 'ours')
         make(Path('out'), 'theirs')
     assert tree() == {'out': 'theirs'}
 
 
 def test_empty_working_directory_is_filled():
-    stage('.', {'a': 'text'})
+    stage({'.': {'a': 'text'}}, overwrite=False)
     assert tree() == {'a': 'text'}
 
 
 @pytest.mark.parametrize(
-    ('old', 'new'),
-    [
-        ('old', 'new'),
-        ('old', {'a': 'new'}),
-        (BAG, {'b.mcap': 'new'}),
-        ({'a': 'old', 'sub': {'b': 'old'}}, {'a': 'new', 'sub': {'b': 'new'}, 'c': 'new'}),
-    ],
+    ('old', 'new'), [('old', 'new'), ('', 'new'), ({'a': 'old'}, {'b': 'new'})]
 )
 def test_overwrite_replaces_an_earlier_output(old, new):
     make(Path('out'), old)
-    stage('out', new, overwrite=True)
+    stage({'out': new})
     assert tree() == {'out': new}
 
 
-@pytest.mark.parametrize(
-    ('old', 'new', 'cause'),
-    [
-        ({'a': 'old', 'thesis': 'mine'}, {'a': 'new'}, 'holds thesis'),
-        ({**BAG, 'thesis': 'mine'}, BAG, 'holds thesis'),
-        ({**BAG, 'other.db3': 'mine'}, BAG, 'holds other.db3'),
-        ({'sub': {'thesis': 'mine'}}, {'sub': {'a': 'new'}}, 'holds sub/thesis'),
-        ({'a': {'thesis': 'mine'}}, {'a': 'new'}, 'holds a'),
-        (BAG, 'new', 'is a folder'),
-    ],
-)
-def test_overwrite_never_deletes_other_files(old, new, cause):
-    make(Path('out'), old)
-    with pytest.raises(BagError, match=cause):
-        stage('out', new, overwrite=True)
-    assert tree() == {'out': old}
+def test_a_file_may_lie_in_the_folder_of_another_output():
+    for text in ('old', 'new'):
+        stage({'out': {'a': text}, 'out/csv': text, 'out/more/tum': text})
+        assert tree() == {'out': {'a': text, 'csv': text, 'more': {'tum': text}}}
 
 
 @pytest.mark.parametrize(
-    'target', ['data', 'data/bag', 'data/bag/a.db3', 'link/new', 'link/../bag']
+    'outputs', [{'a': '', './a': ''}, {'a': '', 'a/b': ''}, {'out': {'a': ''}, 'out/a': ''}]
 )
+def test_outputs_that_collide_are_refused(outputs):
+    with pytest.raises(BagError, match='path'):
+        stage(outputs)
+    assert tree() == {}
+
+
+@pytest.mark.parametrize('target', ['data', 'data/bag', 'data/bag/a', 'link/new', 'link/../bag'])
 @pytest.mark.parametrize('source', ['data/bag', 'link/metadata.yaml'])
 def test_overwrite_never_touches_an_input(target, source):
-    make(Path('data'), {'bag': BAG})
+    make(Path('data'), {'bag': {'a': 'old'}})
     Path('link').symlink_to('data/bag')
     with pytest.raises(BagError, match='overlaps the input'):
-        stage(target, BAG, overwrite=True, inputs=[source])
+        stage({target: {'a': 'new'}}, inputs=[source])
 
 
 def test_link_is_written_through():
     make(Path('real'), 'old')
     Path('link').symlink_to('real')
-    stage('link', 'new', overwrite=True)
+    stage({'link': 'new'})
     assert tree() == {'real': 'new', 'link': 'new'}
 
 
-@pytest.mark.parametrize(('target', 'cause'), [('file/out', 'cannot write'), ('pipe', 'a pipe')])
+@pytest.mark.parametrize(
+    ('target', 'cause'), [('file/out', 'cannot write file/out:'), ('pipe', 'a pipe')]
+)
 def test_unusable_target(target, cause):
     make(Path('file'), 'text')
     os.mkfifo('pipe')
     with pytest.raises(BagError, match=cause):
-        stage(target, 'new', overwrite=True)
+        stage({'first': 'new', target: 'new'})
+
+
+def test_an_error_names_the_path_of_the_user():
+    with (
+        pytest.raises(BagError, match=r'^cannot write out: full$'),
+        staged((Path('out'), FOLDER), overwrite=False) as (path,),
+    ):
+        raise BagError(f'cannot write {path}: full')

@@ -9,6 +9,8 @@ pytest.importorskip('matplotlib')
 
 from support.drive_bag import CONFIG, DEVIATION, position, write_drive
 
+BLANK_PAGE = '<!DOCTYPE html><title>drive · fusion report</title>'
+
 
 @pytest.fixture(scope='module')
 def bag(tmp_path_factory):
@@ -18,7 +20,7 @@ def bag(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of the time, and has tests of its own."""
-    monkeypatch.setattr('ci_fusion_ros.evaluation._page.render', lambda _: '')
+    monkeypatch.setattr('ci_fusion_ros.evaluation._page.render', lambda _: BLANK_PAGE)
 
 
 @pytest.fixture

@@ -179,8 +179,10 @@ def test_a_bad_filter_is_one_error_and_no_file(tmp_path, capsys, change, cause):
 def test_files_are_replaced_only_on_request_and_never_the_input(tmp_path):
     file = write(tmp_path, first=WHEELS, second=WHEELS)
     (tmp_path / 'second.yaml').write_text('mine')
-    assert run(file, tmp_path) == 1
+    assert run(file, tmp_path, '--overwrite') == 1
     assert not (tmp_path / 'first.yaml').exists()
+    (tmp_path / 'second.yaml').unlink()
+    assert [run(file, tmp_path), run(file, tmp_path)] == [0, 1]
     assert run(file, tmp_path, '--overwrite') == 0
     assert load_config(tmp_path / 'second.yaml')
     assert run(write(tmp_path, robot=WHEELS), tmp_path, '--overwrite') == 1

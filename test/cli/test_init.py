@@ -13,7 +13,7 @@ pytest.importorskip('rosbags')
 from ci_fusion_ros.adapters._message_fields import set_stamp
 from ci_fusion_ros.bag._writer import BagWriter
 from ci_fusion_ros.cli import main
-from ci_fusion_ros.config import Config, load_config
+from ci_fusion_ros.config import Config
 from ci_fusion_ros.drafting import Survey
 from support import sensor_bags as robot
 from support.drafts import draft_for, init_and_replay
@@ -244,15 +244,6 @@ def test_nothing_to_draft_is_one_error(tmp_path, capsys, sensors, cause):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert list(tmp_path.iterdir()) == [bag]
-
-
-def test_a_file_is_replaced_only_on_request(tmp_path):
-    bag, file = robot.record(tmp_path / 'bag', {'/pose': pose}, seconds=3), tmp_path / 'mine.yaml'
-    file.write_text('mine')
-    assert main(['init', str(bag), '--out', str(file)]) == 1
-    assert file.read_text() == 'mine'
-    assert main(['init', str(bag), '--out', str(file), '--overwrite']) == 0
-    assert load_config(file).sources
 
 
 def test_memory_does_not_grow_with_the_bag():

@@ -80,6 +80,14 @@ def test_bag_csv_and_tum_agree_and_keep_every_digit(replay, tmp_path):
     assert (table[1]['stamp'], table[1]['weight_=b,"']) == ('1700000000.100000000', '0.0')
 
 
+@pytest.mark.parametrize('separator', ['\r', '\n', '\t', ';', '\u2028'])
+def test_a_source_name_cannot_begin_a_cell_of_the_csv(replay, tmp_path, separator):
+    values = parameters({f'a{separator}=1+1': {'topic': 'a'}})
+    assert replay(steady('/a', 0, 1), '--csv', 'a.csv', values=values)[0] == 0
+    lines = (tmp_path / 'a.csv').read_text().splitlines()
+    assert len(lines) == 12 and lines[0].endswith('=1+1') and f'{separator}=' not in lines[0]
+
+
 def test_nothing_is_overwritten_unasked(replay):
     assert replay(steady('/a', 0, 1))[0] == 0
     code, text = replay(None)
