@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import EPSILON, Array, checked_magnitude, finite_array
+from ._dependence import groups_of, with_max_correlation
 from ._errors import EstimateError, FusionError, GainError, IllConditionedError, UndecidedError
 from ._estimate import Estimate, checked_estimates, describe
 from ._whitening import SYMMETRY_TOLERANCE
@@ -58,14 +59,16 @@ def check_conservative(
     covariance: ArrayLike,
     *,
     tolerance: float = 1e-8,
+    max_correlation: float = 1.0,
 ) -> Certificate:
     """Decide whether `covariance` bounds that of `sum K_i x_i` for every correlation.
 
     Args:
-        estimates: The inputs of the rule. Their `independent` shares are trusted.
+        estimates: The inputs of the rule. Their `independent` parts and groups are trusted.
         gains: `K_i`, one n x p_i matrix for each estimate, with `sum K_i H_i = I`.
         covariance: The claim `P`. A singular one fails: no unbiased rule is exact in any direction.
         tolerance: The fraction by which a variance may exceed the claim, to allow for rounding.
+        max_correlation: As for `fuse`.
 
     Raises:
         GainError: The gains are malformed or biased.
@@ -74,6 +77,7 @@ def check_conservative(
         EstimateError, IllConditionedError, LimitError
     """
     checked, size = checked_estimates(estimates)
+    checked = with_max_correlation(checked, max_correlation)
     if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < 1):
         raise FusionError(f'tolerance is {tolerance!r}; give a small number that is not negative')
     claimed = finite_array(covariance, (size, size), 'the claimed covariance', EstimateError)
@@ -86,13 +90,13 @@ def check_conservative(
     sigmas = np.sqrt(claim.covariance.diagonal())
     spreads = _spreads(checked, _checked_gains(checked, gains, sigmas), claim)
 
-    shares = np.array([e.independent for e in checked])
-    correlated = [q * np.sqrt(1 - share) for q, share in zip(spreads, shares, strict=True)]
+    correlated = [q * np.sqrt(1 - e._share) for q, e in zip(spreads, checked, strict=True)]
     active = np.flatnonzero([np.linalg.norm(q) > 1 / _LARGEST_SPREAD for q in correlated])
-    independent = sum(share * q @ q.T for q, share in zip(spreads, shares, strict=True))
-    worst = WorstCase([correlated[i] for i in active], independent)
+    independent = sum(e._share * q @ q.T for q, e in zip(spreads, checked, strict=True))
+    groups = groups_of(checked)[:, active]
+    worst = WorstCase([correlated[i] for i in active], independent, groups)
     guess = np.array([_implied_weight(checked[i], spreads[i], claim) for i in active])
-    found, direction = worst.tightest(guess / guess.sum())
+    found, direction = worst.tightest(guess)
     weights = np.zeros(len(checked))
     weights[active] = found
 
@@ -175,24 +179,25 @@ def _implied_weight(estimate: Estimate, spread: Array, claim: Estimate) -> float
     """Return the weight that Covariance Intersection would have used to make this gain."""
     unweighted = np.linalg.norm(estimate._root @ claim._factor)
     factor = float(np.linalg.norm(spread) / max(unweighted, EPSILON * np.linalg.norm(spread)))
-    factor, share = min(factor, 1.0), estimate.independent
+    factor, share = min(factor, 1.0), float(np.mean(estimate._share))
     return factor * (1 - share) / (1 - share * factor)
 
 
 def _aligned_errors(
     estimates: Sequence[Estimate], leanings: Sequence[Array]
 ) -> tuple[Array, Array | None]:
-    """Return the joint covariance in which one common error drives all, each along its leaning.
+    """Return the joint covariance in which one error drives all of a group, each along its leaning.
 
     Its upper right block comes with it, if there are two estimates.
     """
     common = np.concatenate(
         [
-            np.sqrt(1 - e.independent) * e._factor @ leaning / (np.linalg.norm(leaning) or 1.0)
+            np.sqrt(1 - e._share) * e._factor @ leaning / (np.linalg.norm(leaning) or 1.0)
             for e, leaning in zip(estimates, leanings, strict=True)
         ]
     )
-    joint, start = np.outer(common, common), 0
+    members = groups_of(estimates).repeat([len(e.mean) for e in estimates], axis=1)
+    joint, start = (members * common).T @ (members * common), 0
     for estimate in estimates:
         rows = slice(start, start + len(estimate.mean))
         joint[rows, rows], start = estimate.covariance, rows.stop

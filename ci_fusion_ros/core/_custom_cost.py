@@ -7,6 +7,7 @@ import numpy as np
 
 from ._arrays import Array
 from ._costs import Cost
+from ._dependence import groups_of, needs_weight, normalised
 from ._errors import CostError, IllConditionedError, UnobservableError
 from ._estimate import Estimate
 from ._rule import combine
@@ -22,7 +23,11 @@ class CustomSearch:
     def __init__(self, estimates: Sequence[Estimate], cost: Cost) -> None:
         self._estimates = estimates
         self._cost = cost
-        self._needy = np.flatnonzero([e._share < 1 for e in estimates])
+        self._groups = groups = groups_of(estimates)
+        needy = np.array([needs_weight(e) for e in estimates])
+        # Only those that compete for their group's weight have a choice.
+        self._needy = np.flatnonzero(needy & (groups.dot(needy).dot(groups) > 1))
+        self._others = normalised(needy.astype(float), groups)
 
     def best(self, starts: Sequence[Array]) -> Array:
         """Return weights at least as good as every start. The earliest start wins a tie."""
@@ -41,8 +46,10 @@ class CustomSearch:
         """Return the steepest relative descent towards any one estimate, by finite differences."""
         value, scale = self._value(weights), self._scale(weights)
         descents = [0.0]
-        for corner in np.eye(len(weights))[self._needy]:
-            step = _DIFFERENCE_STEP * (corner - weights)
+        for corner in np.eye(len(weights))[[needs_weight(e) for e in self._estimates]]:
+            step = (
+                _DIFFERENCE_STEP * (corner - weights) * self._groups.dot(corner).dot(self._groups)
+            )
             near, far = self._value(weights + step), self._value(weights + 2 * step)
             if math.isfinite(near + far):
                 descents.append((3 * value - 4 * near + far) / (2 * _DIFFERENCE_STEP * scale))
@@ -66,9 +73,9 @@ class CustomSearch:
         return (high - low) / 0.002
 
     def _placed(self, needed: Sequence[float] | Array) -> Array:
-        weights = np.zeros(len(self._estimates))
+        weights = self._others.copy()
         weights[self._needy] = np.maximum(needed, 0.0)
-        return weights / weights.sum()
+        return normalised(weights, self._groups)
 
     def _along_line(self, scale: float) -> list[Array]:
         """Scan alpha, since the cost need not be convex, and refine each dip of the scan."""
@@ -94,7 +101,8 @@ class CustomSearch:
     def _descended(self, start: Array, scale: float) -> Array:
         from scipy.optimize import minimize
 
-        origin = self._value(start)
+        origin, groups = self._value(start), self._groups[:, self._needy]
+        groups = groups[groups.any(axis=1)]
 
         def relative(needed: Array) -> float:
             # The solver cannot step back from infinity, so singular weights are merely dear.
@@ -107,7 +115,7 @@ class CustomSearch:
             method='SLSQP',
             jac='3-point',
             bounds=[(0.0, 1.0)] * len(self._needy),
-            constraints={'type': 'eq', 'fun': lambda w: w.sum() - 1, 'jac': np.ones_like},
+            constraints={'type': 'eq', 'fun': lambda w: groups @ w - 1, 'jac': lambda _: groups},
             options={'ftol': 1e-14, 'maxiter': 200},
         )
         return self._placed(found.x) if relative(found.x) < 0 else start

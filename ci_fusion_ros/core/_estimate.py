@@ -3,14 +3,23 @@
 from collections.abc import Iterable
 from itertools import islice
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.blas import dasum
 
-from ._arrays import LARGEST, MAX_ESTIMATES, MAX_STATE_SIZE, Array, magnitude_error, real_array
+from ._arrays import (
+    LARGEST,
+    MAX_ESTIMATES,
+    MAX_STATE_SIZE,
+    Array,
+    finite_array,
+    magnitude_error,
+    real_array,
+)
 from ._errors import EstimateError, FusionError, LimitError
-from ._whitening import reduced_roots, square_roots, symmetrised
+from ._whitening import reduced_roots, split_axes, square_roots, symmetrised
 
 
 class Estimate:
@@ -23,8 +32,10 @@ class Estimate:
         covariance: p x p, symmetric and positive definite. It may be singular where rows of `h`
             repeat others.
         h: p x n. The default is the identity: an estimate of the whole state.
-        independent: The share of the covariance, from 0 to 1, that is known to be independent
-            of every other estimate.
+        independent: The part of the covariance that is known to be independent of every other
+            estimate: a share from 0 to 1, or a p x p matrix from zero up to `covariance`.
+        group: Estimates in different groups are known to be independent of each other. Those
+            without a group form one together.
         name: What error messages call this estimate.
 
     Raises:
@@ -33,7 +44,21 @@ class Estimate:
 
     # The rest of the package computes with the square roots: `_factor` L with L L' = P,
     # `_whitener` W with W L = I, and `_root` A = W H, whose Gram matrix A' A is the information.
-    __slots__ = ('_covariance', '_factor', '_h', '_mean', '_name', '_root', '_share', '_whitener')
+    # They are triangular if `_h` is None. `_share` is a float, or has an entry for each row of A.
+    __slots__ = (
+        '_covariance',
+        '_factor',
+        '_group',
+        '_h',
+        '_independent',
+        '_mean',
+        '_name',
+        '_root',
+        '_share',
+        '_whitener',
+    )
+    _share: Any
+    _independent: Array
 
     def __init__(
         self,
@@ -41,12 +66,14 @@ class Estimate:
         covariance: ArrayLike,
         h: ArrayLike | None = None,
         *,
-        independent: float = 0.0,
+        independent: float | ArrayLike = 0.0,
+        group: str | None = None,
         name: str | None = None,
     ) -> None:
-        self._name = name
+        self._name, self._group, self._share = name, group, independent
         try:
-            self._share = checked_share(independent)
+            if group is not None and not isinstance(group, str):
+                raise EstimateError(f'group is {group!r}; give a name, or None')
             self._mean = mean = real_array(mean, 'mean', EstimateError)
             covariance = real_array(covariance, 'covariance', EstimateError)
             self._h = h = None if h is None else real_array(h, 'h', EstimateError)
@@ -59,9 +86,23 @@ class Estimate:
             self._root = root = self._whitener if h is None else self._whitener.dot(h)
             if not dasum(root.T) < LARGEST:
                 raise magnitude_error(root, 'h over the standard deviation', EstimateError)
+            if not (type(independent) is float and 0.0 <= independent <= 1.0):
+                self._split(independent)
         except FusionError as error:
             label = 'estimate' if name is None else f'estimate {name!r}'
             raise type(error)(f'{label}: {error}') from None
+
+    def _split(self, independent: Any) -> None:
+        """For a matrix, turn the whitened rows to the axes along which both parts are diagonal."""
+        is_array = isinstance(independent, list | tuple) or np.ndim(independent) > 0
+        if not is_array or real_array(independent, 'independent', EstimateError).ndim != 2:
+            self._share = checked_share(independent, ', or a matrix')
+            return
+        part = finite_array(independent, self._covariance.shape, 'independent', EstimateError)
+        self._independent = symmetrised(part, 'independent')
+        self._share, axes = split_axes(self._independent, self._factor, self._whitener)
+        self._h, self._factor = self.h, self._factor @ axes
+        self._whitener, self._root = axes.T @ self._whitener, axes.T @ self._root
 
     @property
     def mean(self) -> Array:
@@ -79,9 +120,14 @@ class Estimate:
         return _read_only(np.eye(len(self._mean)) if self._h is None else self._h)
 
     @property
-    def independent(self) -> float:
-        """The share of the covariance that is independent of every other estimate."""
-        return self._share
+    def independent(self) -> float | Array:
+        """The share, or the read-only part, of the covariance that is independent of all others."""
+        return self._share if isinstance(self._share, float) else _read_only(self._independent)
+
+    @property
+    def group(self) -> str | None:
+        """It is independent of every estimate in another group."""
+        return self._group
 
     @property
     def name(self) -> str | None:
@@ -89,9 +135,10 @@ class Estimate:
         return self._name
 
     def __repr__(self) -> str:
+        group = '' if self._group is None else f'group={self._group!r}, '
         return (
             f'Estimate({self._mean!r}, {self._covariance!r}, {self._h!r}, '
-            f'independent={self._share!r}, name={self._name!r})'
+            f'independent={self.independent!r}, {group}name={self._name!r})'
         )
 
 
@@ -129,13 +176,11 @@ def describe(estimate: Estimate, index: int) -> str:
     return f'estimate {index}' if estimate._name is None else f'estimate {estimate._name!r}'
 
 
-def checked_share(share: float) -> float:
+def checked_share(share: float, otherwise: str = '') -> float:
     """Return `independent` as a float from 0 to 1."""
-    if type(share) is float and 0.0 <= share <= 1.0:  # Real is slow to test.
-        return share
     if isinstance(share, Real) and 0 <= share <= 1:
         return float(share)
-    raise EstimateError(f'independent is {share!r}; give one number from 0 to 1')
+    raise EstimateError(f'independent is {share!r}; give one number from 0 to 1{otherwise}')
 
 
 def _check_arrays(mean: Array, covariance: Array, h: Array | None) -> None:

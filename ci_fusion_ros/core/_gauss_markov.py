@@ -25,7 +25,7 @@ def fuse_gauss_markov(estimates: Iterable[Estimate], joint_covariance: ArrayLike
     unlike that of `fuse`, it is not conservative for any other correlation.
 
     Args:
-        estimates: One or more estimates of the same state. `independent` plays no part.
+        estimates: One or more estimates of the same state. `independent` and `group` play no part.
         joint_covariance: The covariance of all their errors, stacked in order. Its diagonal
             blocks are the covariances of the estimates.
 

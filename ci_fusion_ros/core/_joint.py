@@ -1,4 +1,4 @@
-"""The best weights for many estimates: Newton's method on the simplex.
+"""The best weights for many estimates: Newton's method on a simplex for each group.
 
 Every step treats the estimates alike and the start is uniform, so the answer does not depend on
 their order, and estimates with the same information share their weight equally.
@@ -24,15 +24,16 @@ _STEP_LENGTHS = (0.9, *(0.5**k for k in range(1, 16)))
 
 def joint_weights(
     estimates: Sequence[Estimate], trace_weights: Array | None
-) -> tuple[list[float], float]:
-    """Return the best weights of the estimates with a share below 1, and their optimality gap."""
+) -> tuple[Array, float]:
+    """Return the best weights of the estimates that need one, and their optimality gap."""
     objective = Objective(estimates, trace_weights)
-    uniform = np.full(objective.count, 1 / objective.count)
+    groups = objective.groups
+    uniform = (1 / groups.sum(axis=1)).dot(groups)
     point = objective.at(uniform) if is_regular(objective.stack) else None
     if point is None:
         raise singular_error(estimates)
 
-    model = _QuadraticModel(objective.count)
+    model = _QuadraticModel(groups)
     # Where the cost is flat, damping stops rounding from choosing among the equal optima. It is
     # relaxed only when it holds back progress.
     least_damping = 1e-6
@@ -47,7 +48,7 @@ def joint_weights(
         if damping == least_damping and better.gap > point.gap / 4:
             least_damping = max(least_damping / 10, 1e-13)
         point = better
-    return (point.weights / point.weights.sum()).tolist(), point.gap
+    return point.weights, point.gap
 
 
 def _line_search(objective: Objective, point: Point, target: Array) -> Point | None:
@@ -61,29 +62,31 @@ def _line_search(objective: Objective, point: Point, target: Array) -> Point | N
 
 
 class _QuadraticModel:
-    """Minimises `d' H d / 2 - pull' d` with `weights + d` on the simplex, by active sets."""
+    """Minimises `d' H d / 2 - pull' d` with `weights + d` on the simplices, by active sets."""
 
-    def __init__(self, count: int) -> None:
-        # The last row and column hold the constraint that the step sums to zero.
-        self._system = np.ones((count + 1, count + 1))
-        self._system[-1, -1] = 0.0
-        self._diagonal = self._system.ravel()[: -1 : count + 2]
-        self._identity = np.eye(count + 1)
-        self._pull, self._weights = np.zeros((2, count + 1))
+    def __init__(self, groups: Array) -> None:
+        # The last rows and columns hold the constraints that each group's step sums to zero.
+        count, size = groups.shape[1], sum(groups.shape)
+        self._system = np.zeros((size, size))
+        self._system[count:, :count], self._system[:count, count:] = groups, groups.T
+        self._diagonal = self._system.ravel()[:: size + 1][:count]
+        self._identity = np.eye(size)
+        self._pull, self._weights = np.zeros((2, size))
 
     def minimiser(self, point: Point, hessian: Array, damping: float) -> Array:
         """Return the weights at the minimum."""
         system, pull, weights = self._system, self._pull, self._weights
-        system[:-1, :-1], pull[:-1], weights[:-1] = hessian, point.pull, point.weights
+        count = len(hessian)
+        system[:count, :count], pull[:count], weights[:count] = hessian, point.pull, point.weights
         self._diagonal *= 1 + damping
         self._diagonal += damping
         free = weights > 0
-        free[-1] = True
+        free[count:] = True
         feasible = None
         for _ in range(8 * len(free)):
             equations = np.where(free[:, None], system, self._identity)
             step = dgesv(equations, np.where(free, pull, -weights))[2]
-            target = ((weights + step) * free)[:-1]
+            target = ((weights + step) * free)[:count]
             if min(target.tolist()) >= 0:
                 feasible = target
                 wanted = (pull - system.dot(step)) * ~free
@@ -92,7 +95,7 @@ class _QuadraticModel:
                     break
                 free[entering] = True
             elif feasible is None:
-                free[:-1] &= target > 0  # Until a feasible point is known, drop many at once.
+                free[:count] &= target > 0  # Until a feasible point is known, drop many at once.
             else:
                 negative = np.flatnonzero(target < 0)
                 reach = feasible[negative] / (feasible[negative] - target[negative])

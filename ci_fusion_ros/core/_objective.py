@@ -14,6 +14,7 @@ from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dgeqrf
 
 from ._arrays import LARGEST_VARIANCE, Array
+from ._dependence import groups_of, needs_weight, row_shares
 from ._estimate import Estimate
 from ._rule import factor_and_slopes
 from ._solvers import QR_BLOCK, log_det_of_square
@@ -27,24 +28,24 @@ class Point(NamedTuple):
 
     weights: Array
     level: float  # log det P / n, or log tr P.
-    pull: Array  # Minus the gradient, less its weighted mean: nowhere positive at the optimum.
+    pull: Array  # Minus the gradient, less its group's mean: nowhere positive at the optimum.
     gap: float
-    whitened: Array  # Z
+    whitened: Array  # Z, with each row times the slope of its information factor.
     sensitivity: Array  # Y
-    slopes: Array | None  # Of the information factors; None where they are the weights.
-    bends: Array | None
+    bends: Array | None  # What the factors' curvature adds; None where they are the weights.
 
 
 class Objective:
     """The cost of fusing these estimates, as a function of the weights of those that need one."""
 
     def __init__(self, estimates: Sequence[Estimate], trace_weights: Array | None) -> None:
-        weighted = [e for e in estimates if e._share < 1]
-        independent = [e for e in estimates if e._share == 1]
+        weighted = [e for e in estimates if needs_weight(e)]
+        independent = [e for e in estimates if not needs_weight(e)]
         self.count = len(weighted)
         self.stack = np.asfortranarray(np.concatenate([e._root for e in weighted + independent]))
-        shares = [e._share for e in weighted]
-        self._shares = np.array(shares) if any(shares) else None
+        self.groups = groups_of(weighted)
+        is_split = any(type(e._share) is not float or e._share for e in weighted)
+        self._shares = row_shares(weighted) if is_split else None
         self._owners = np.arange(self.count).repeat([len(e._root) for e in weighted])
         self._membership = np.eye(self.count)[:, self._owners]
         self._units = None if trace_weights is None else np.sqrt(trace_weights)
@@ -53,10 +54,11 @@ class Objective:
     def at(self, weights: Array) -> Point | None:
         """Evaluate the cost and its gradient; return None where the sum is singular."""
         rows, size = len(self._owners), self.stack.shape[1]
-        factors, slopes, bends = weights, None, None
-        if self._shares is not None:
-            factors, slopes, bends = factor_and_slopes(weights, self._shares)
-        self._row_scales[:rows, 0] = np.sqrt(factors)[self._owners]
+        factors, slopes, bends = weights[self._owners], None, None
+        if (shares := self._shares) is not None:
+            # A wholly independent row has the same factor at any weight above 0.
+            factors, slopes, bends = factor_and_slopes(factors + (shares == 1), shares)
+        self._row_scales[:rows, 0] = np.sqrt(factors)
         triangle = dgeqrf(self.stack * self._row_scales, QR_BLOCK * size, 1)[0][:size]
         whitened = dtrsm(1.0, triangle, self.stack, 1)
         if not squared_norm(whitened) < math.sqrt(LARGEST_VARIANCE):
@@ -71,12 +73,14 @@ class Objective:
             if not 0 < trace < math.inf:
                 return None
             level, sensitivity = math.log(trace), sensitivity[:rows] / math.sqrt(trace)
-        pull = np.add.reduce(self._membership.dot(sensitivity * sensitivity), 1)
+        rates, whitened = np.add.reduce(sensitivity * sensitivity, 1), whitened[:rows]
         if slopes is not None:
-            pull, bends = pull * slopes, pull * bends
-        pull -= weights.dot(pull)
-        gap = max(0.0, *pull.tolist())
-        return Point(weights, level, pull, gap, whitened[:rows], sensitivity, slopes, bends)
+            bends = self._membership.dot(rates * bends)
+            rates, whitened = rates * slopes, whitened * slopes[:, None]
+        pull = self._membership.dot(rates)
+        pull -= self.groups.dot(weights * pull).dot(self.groups)
+        gap = sum(max(0.0, *group) for group in (self.groups * pull).tolist())
+        return Point(weights, level, pull, gap, whitened, sensitivity, bends)
 
     def hessian(self, point: Point) -> Array:
         """Return the second derivatives at a point."""
@@ -90,16 +94,14 @@ class Objective:
             hessian = blocks @ blocks.T
         if self._units is not None:
             hessian *= 2
-        if point.slopes is not None and point.bends is not None:
-            hessian = hessian * point.slopes * point.slopes[:, None] - np.diag(point.bends)
-        return hessian
+        return hessian if point.bends is None else hessian - np.diag(point.bends)
 
 
 def optimality_gap(
     estimates: Sequence[Estimate], weights: Array, trace_weights: Array | None
 ) -> float:
     """Return the gap of any weights at which the rule has an answer."""
-    needed = weights[[e._share < 1 for e in estimates]]
+    needed = weights[[needs_weight(e) for e in estimates]]
     if not len(needed):
         return 0.0
     point = Objective(estimates, trace_weights).at(needed)

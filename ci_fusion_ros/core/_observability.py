@@ -37,7 +37,14 @@ def observed_part(estimates: Sequence[Estimate]) -> tuple[Array, Array]:
 def restricted(estimates: Sequence[Estimate], components: Array) -> list[Estimate]:
     """Return the same estimates, as estimates of `basis @ x`."""
     return [
-        Estimate(e.mean, e.covariance, e.h[:, components], independent=e.independent, name=e.name)
+        Estimate(
+            e.mean,
+            e.covariance,
+            e.h[:, components],
+            independent=e.independent,
+            group=e.group,
+            name=e.name,
+        )
         for e in estimates
     ]
 

@@ -27,8 +27,8 @@ class FusionResult:
     Attributes:
         mean: `x = sum K_i x_i`.
         covariance: `P`, exactly symmetric and positive definite.
-        weights: One for each estimate; they sum to 1. An estimate of weight 0 has no influence,
-            unless it is wholly `independent`: that one needs no weight and counts in full.
+        weights: One for each estimate; they sum to 1 in each group. An estimate of weight 0 has no
+            influence, except where it is wholly `independent`: there it counts in full.
         gains: `K_i`, one n x p_i matrix for each estimate, with `sum K_i H_i = I`.
         optimality_gap: 0 at the best weights. Other weights can lower the trace by at most this
             fraction, and `log det P` by at most n times this.

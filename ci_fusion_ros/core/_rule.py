@@ -2,10 +2,12 @@
 
     P = (sum f_i H_i' P_i^-1 H_i)^-1        K_i = f_i P H_i' P_i^-1        x = sum K_i x_i
 
-The factor `f_i` is the weight, unless part of the estimate's error is independent.
+The factor `f_i` is the weight, unless part of the estimate's error is independent. Where
+that part is a matrix, each whitened row has a factor of its own.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,9 +22,10 @@ from ._solvers import LOW_RANK_SIZE, by_cholesky, by_qr, by_update, log_det_of_s
 Number = TypeVar('Number', float, Array)
 
 
-def information_factor(weight: float, share: float) -> float:
+def information_factor(weight: Any, share: Number) -> Number:
     """Return `f = 1 / ((1 - s) / w + s)`: the weight at share 0, and always 1 at share 1."""
-    return 1.0 if share == 1 else weight / (1 - share + share * weight)
+    weight = weight + (share == 1)  # There any weight above 0 gives the same.
+    return weight / (1 - share + share * weight)
 
 
 def factor_and_slopes(weight: Number, share: Number | float) -> tuple[Number, Number, Number]:
@@ -39,7 +42,11 @@ def combine(
     terms, idle = [], []
     for index, estimate in enumerate(estimates):
         weight, share = weights[index], estimate._share
-        if factor := information_factor(weight, share) if share else weight:
+        if type(share) is not float:
+            estimate, factor = _with_scaled_rows(estimate, information_factor(weight, share))
+        else:
+            factor = information_factor(weight, share) if share else weight
+        if factor:
             terms.append((estimate, factor))
         else:
             idle.append((index, len(estimate._mean)))
@@ -60,6 +67,15 @@ def combine(
         gains = deferred((_with_zeros, gains, idle, size))
     value = log_det if cost is DETERMINANT else cost.value(covariance, log_det)
     return new_result(mean, covariance, np.array(weights), gains, gap, value)
+
+
+def _with_scaled_rows(estimate: Estimate, factors: Array) -> tuple[Estimate, float]:
+    """Return a term of the rule in which each row has its own factor."""
+    if not (largest := float(factors.max())):
+        return estimate, 0.0
+    scaled, scales = copy(estimate), np.sqrt(factors / largest)[:, None]
+    scaled._root, scaled._whitener = scales * estimate._root, scales * estimate._whitener
+    return scaled, largest
 
 
 def _identity(size: int) -> tuple[Array]:

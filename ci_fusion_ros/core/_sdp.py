@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array
 from ._costs import Cost, CostLike
+from ._dependence import groups_of, needs_weight, normalised, row_shares
 from ._errors import CostError, LimitError, SolverError
 from ._estimate import Estimate
 from ._fuse import solve_with
@@ -34,6 +35,7 @@ def fuse_sdp(
     *,
     cost_weights: ArrayLike | None = None,
     observable_only: bool = False,
+    max_correlation: float = 1.0,
 ) -> FusionResult:
     """Search all unbiased linear gains for the least covariance that is provably conservative.
 
@@ -46,7 +48,7 @@ def fuse_sdp(
     Raises:
         SolverError, and the errors of `fuse`.
     """
-    return solve_with(_solve, estimates, cost, cost_weights, observable_only)
+    return solve_with(_solve, estimates, cost, cost_weights, observable_only, max_correlation)
 
 
 def _solve(estimates: list[Estimate], cost: Cost) -> FusionResult:
@@ -62,21 +64,23 @@ def _solve(estimates: list[Estimate], cost: Cost) -> FusionResult:
         raise singular_error(estimates)
 
     rows = [len(e._root) for e in estimates]
-    shares = np.array([e.independent for e in estimates])
+    shares, groups = row_shares(estimates), groups_of(estimates)
     h, to_state = _preconditioned(stack)
     metric = None
     if cost.trace_weights is not None:
         metric = to_state.T * cost.trace_weights @ to_state
         metric /= metric.trace()
-    weights, gain, claim = _program(h, rows, shares, metric)
+    weights, gain, claim = _program(h, rows, shares, groups, metric)
+    is_contested = groups.dot([needs_weight(e) for e in estimates]).dot(groups) > 0
+    weights = normalised(np.maximum(weights, _LEAST_WEIGHT) * is_contested, groups)
 
-    scales = np.sqrt(list(map(information_factor, weights, shares))).repeat(rows)
+    scales = np.sqrt(information_factor(weights.repeat(rows), shares))
     stack, h, gain = scales[:, None] * stack, scales[:, None] * h, gain / scales
     if metric is not None and np.linalg.eigvalsh(metric)[0] < _FAINT:
         # The solver neglects directions that the cost barely sees. At fixed weights one covariance
         # is the least in every direction, so solving again with an even metric finds it.
         h, to_state = _preconditioned(stack)
-        _, gain, claim = _program(h, rows, np.ones(len(rows)), np.eye(len(claim)))
+        _, gain, claim = _program(h, rows, np.ones(len(h)), groups, np.eye(len(claim)))
     gain, root = _repaired(h, gain, claim)
     covariance = safe_covariance(to_state @ root, stack)
     if covariance is None:
@@ -96,7 +100,7 @@ def _preconditioned(stack: Array) -> tuple[Array, Array]:
 
 
 def _program(
-    h: Array, rows: list[int], shares: Array, metric: Array | None
+    h: Array, rows: list[int], shares: Array, groups: Array, metric: Array | None
 ) -> tuple[Array, Array, Array]:
     """Return the weights, stacked gain and covariance that the solver finds.
 
@@ -108,26 +112,25 @@ def _program(
     weights = cp.Variable(len(rows), nonneg=True)
     gain, matrix = cp.Variable(h.T.shape), cp.Variable((size, size), symmetric=True)
     # Each row's error has variance ((1 - s) / w + s); the two terms get a column of Q each.
-    row_shares, owners = shares.repeat(rows), np.eye(len(rows)).repeat(rows, axis=0)
-    correlated, independent = row_shares < 1, row_shares > 0
+    owners = np.eye(len(rows)).repeat(rows, axis=0)
+    correlated, independent = shares < 1, shares > 0
     split = np.hstack(
-        [np.diag(np.sqrt(1 - row_shares))[:, correlated], np.diag(row_shares**0.5)[:, independent]]
+        [np.diag(np.sqrt(1 - shares))[:, correlated], np.diag(shares**0.5)[:, independent]]
     )
     selector = np.vstack([owners[correlated], np.zeros_like(owners[independent])])
     corner = cp.diag(selector @ weights + (1 - selector.sum(axis=1)))
     constraints = [
         cp.bmat([[matrix, gain @ split], [(gain @ split).T, corner]]) >> 0,
         gain @ h == (matrix if metric is None else np.eye(size)),
-        cp.sum(weights) == 1,
+        groups @ weights == 1,
     ]
     objective = -cp.log_det(matrix) if metric is None else cp.trace(metric @ matrix)
     _run(cp, cp.Problem(cp.Minimize(objective), constraints))
 
-    found = np.maximum(weights.value, _LEAST_WEIGHT) if (shares < 1).any() else np.ones(len(rows))
     if metric is not None:
-        return found / found.sum(), gain.value, matrix.value
+        return weights.value, gain.value, matrix.value
     covariance = np.linalg.inv(matrix.value)
-    return found / found.sum(), covariance @ gain.value, covariance
+    return weights.value, covariance @ gain.value, covariance
 
 
 def _repaired(h: Array, gain: Array, claim: Array) -> tuple[Array, Array]:

@@ -17,6 +17,8 @@ BENIGN_CONDITION = 1e5
 
 SYMMETRY_TOLERANCE = 1e-6  # Of correlations; wide enough for single precision.
 _SINGULAR_CONDITION = 1e14  # From this kappa, rounding moves the thinnest variance by 2% or more.
+_SHARE_TOLERANCE = 1e-6  # By which a share may leave [0, 1]; wide enough for single precision.
+_SHARE_ROUNDING = 1e-13  # A share that is this near to 1 is 1, and so needs no weight.
 _REDUNDANCY_TOLERANCE = 1e-6  # Relative; rows that repeat others in single precision still pass.
 
 
@@ -26,16 +28,16 @@ def squared_norm(matrix: Array) -> float:
     return ddot(flat, flat)
 
 
-def symmetrised(covariance: Array) -> Array:
+def symmetrised(covariance: Array, what: str = 'covariance') -> Array:
     """Remove the asymmetry that rounding leaves, and refuse any more than that."""
-    checked_magnitude(covariance, 'covariance', EstimateError, LARGEST_VARIANCE)
+    checked_magnitude(covariance, what, EstimateError, LARGEST_VARIANCE)
     sigmas = np.sqrt(abs(covariance.diagonal()))
     mirrored = covariance.T.copy()
     excess = abs(covariance - mirrored) > sigmas[:, None] * (SYMMETRY_TOLERANCE * sigmas)
     if np.count_nonzero(excess):
         i, j = np.argwhere(excess)[0]
         raise EstimateError(
-            f'covariance is not symmetric: [{i}, {j}] is {covariance[i, j]:.9g} but '
+            f'{what} is not symmetric: [{i}, {j}] is {covariance[i, j]:.9g} but '
             f'[{j}, {i}] is {covariance[j, i]:.9g}; fill both triangles alike'
         )
     mirrored += covariance
@@ -119,6 +121,22 @@ def reduced_roots(mean: Array, covariance: Array, h: Array | None) -> tuple[Arra
         )
     lengths = np.sqrt(spreads[kept])
     return sigmas[:, None] * axes[:, kept] * lengths, (axes[:, kept] / lengths).T / sigmas
+
+
+def split_axes(part: Array, factor: Array, whitener: Array) -> tuple[Array, Array]:
+    """Return the shares s and the orthogonal U with `W part W' = U diag(s) U'`."""
+    sigmas = np.linalg.norm(factor, axis=1)
+    scales = np.outer(sigmas, sigmas)
+    if (abs(part) <= 2 * scales).all():  # Otherwise the product could overflow.
+        shares, axes = np.linalg.eigh(whitener @ part @ whitener.T)
+        kept = (factor @ axes * shares) @ (factor @ axes).T  # A singular covariance drops some.
+        is_whole = len(shares) == len(part) or (abs(kept - part) <= _SHARE_TOLERANCE * scales).all()
+        if is_whole and shares[0] >= -_SHARE_TOLERANCE and shares[-1] <= 1 + _SHARE_TOLERANCE:
+            return np.where(shares > 1 - _SHARE_ROUNDING, 1.0, shares.clip(0.0)), axes
+    raise EstimateError(
+        'independent does not lie between zero and the covariance; give the sum of both parts as '
+        'the covariance, each of them positive semidefinite'
+    )
 
 
 def _not_definite(variances: Array, nearly: bool) -> EstimateError | IllConditionedError:

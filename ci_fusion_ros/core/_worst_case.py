@@ -6,6 +6,7 @@ part of `K_i P_i^(1/2)` and `B` the sum of the independent parts, any weights an
 
     v' B v + (sum |Q_i' v|)^2   <=   worst case   <=   largest eigenvalue of B + sum Q_i Q_i' / w_i
 
+Each group has a square of its own on the left, and weights that sum to 1 on the right.
 For two estimates the best `v` and `w` make the two sides meet.
 """
 
@@ -15,6 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._arrays import Array
+from ._dependence import normalised
 
 _LOGIT_RANGE = 80.0  # Weights down to 2e-35, below the least spread that counts.
 _BISECTIONS = 60  # They narrow that range to the last digit.
@@ -23,10 +25,10 @@ _ASCENT_STEPS = 200
 
 
 class WorstCase:
-    """Both bounds, for the given `Q_i` (none of them zero) and `B`."""
+    """Both bounds, for the given `Q_i` (none of them zero), `B` and the matrix of their groups."""
 
-    def __init__(self, correlated: Sequence[Array], independent: Array) -> None:
-        self._roots = correlated
+    def __init__(self, correlated: Sequence[Array], independent: Array, groups: Array) -> None:
+        self._roots, self._groups = correlated, groups
         self._parts = np.array([q @ q.T for q in correlated]).reshape(-1, *independent.shape)
         self._independent = independent
 
@@ -36,7 +38,8 @@ class WorstCase:
 
     def lower(self, direction: Array) -> float:
         """Return the variance along a unit vector when all errors line up with it."""
-        return float(direction @ self._independent @ direction + self._reach(direction).sum() ** 2)
+        sums = self._groups @ self._reach(direction)
+        return float(direction @ self._independent @ direction + sums @ sums)
 
     def matrix_margin(self, weights: Array) -> float:
         """Return the least eigenvalue of `[[I - B, Q], [Q', diag(w_i I)]]`."""
@@ -48,14 +51,20 @@ class WorstCase:
 
     def tightest(self, guess: Array) -> tuple[Array, Array]:
         """Return the best weights and direction. The guess matters beyond two estimates only."""
-        if len(self._roots) == 2:
+        largest = self._groups.sum(axis=1).max()
+        if len(self._roots) == largest == 2:
             return self._exact_for_two()
-        weights = guess if len(self._roots) < 2 else self._descended(guess)
+        guess = normalised(guess, self._groups)
+        weights = guess if largest < 2 else self._descended(guess)
         starts = np.linalg.eigh(self._bound(weights))[1].T[-_ASCENT_STARTS:]
         return weights, max(map(self._ascended, starts), key=self.lower)
 
     def _bound(self, weights: Array) -> Array:
         return self._independent + np.tensordot(1 / weights, self._parts, 1)
+
+    def _group_sums(self, values: Array) -> Array:
+        """Return, for each estimate, the sum over its group."""
+        return self._groups @ values @ self._groups
 
     def _reach(self, direction: Array) -> Array:
         return np.array([np.linalg.norm(direction @ q) for q in self._roots])
@@ -86,16 +95,15 @@ class WorstCase:
 
     def _descended(self, guess: Array) -> Array:
         from scipy.optimize import minimize
-        from scipy.special import softmax
 
         def weights_of(logits: Array) -> Array:
-            return softmax(logits.clip(-_LOGIT_RANGE, _LOGIT_RANGE))
+            return normalised(np.exp(logits.clip(-_LOGIT_RANGE, _LOGIT_RANGE)), self._groups)
 
         def log_upper(logits: Array) -> tuple[float, Array]:
             weights = weights_of(logits)
             values, vectors = np.linalg.eigh(self._bound(weights))
             parts = self._reach(vectors[:, -1]) ** 2 / weights / values[-1]
-            return math.log(values[-1]), weights * parts.sum() - parts
+            return math.log(values[-1]), weights * self._group_sums(parts) - parts
 
         sizes = np.array([np.linalg.norm(q) for q in self._roots])
         found = minimize(log_upper, np.log(sizes / sizes.sum()), jac=True, options={'gtol': 1e-12})
@@ -105,7 +113,9 @@ class WorstCase:
         """Climb the lower bound by power iteration, which never descends on a convex function."""
         for _ in range(_ASCENT_STEPS):
             reach = self._reach(direction)
-            pulls = np.divide(reach.sum(), reach, out=np.zeros_like(reach), where=reach > 0)
+            pulls = np.divide(
+                self._group_sums(reach), reach, out=np.zeros_like(reach), where=reach > 0
+            )
             gradient = self._independent @ direction + pulls @ (self._parts @ direction)
             if not gradient.any():
                 break
