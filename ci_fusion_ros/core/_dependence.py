@@ -22,7 +22,7 @@ def with_max_correlation(estimates: list[Estimate], bound: float) -> list[Estima
     If the dependent parts have the deviations a_i along some direction, their sum has a variance of
     at most `sum a_i^2 + r sum_{i != j} a_i a_j = (1 - r) sum a_i^2 + r (sum a_i)^2`.
     """
-    if not (isinstance(bound, Real) and 0 <= bound <= 1):
+    if not (isinstance(bound, (float, Real)) and 0 <= bound <= 1):
         raise EstimateError(f'max_correlation is {bound!r}; give one number from 0 to 1')
     if bound == 1:
         return estimates
@@ -51,5 +51,7 @@ def groups_of(estimates: Sequence[Estimate]) -> Array:
 
 def normalised(weights: Array, groups: Array) -> Array:
     """Scale the weights to sum to 1 in each group. A group without any gets equal ones."""
-    weights = np.where(groups.dot(weights).dot(groups) > 0, weights, 1.0)
-    return weights / groups.dot(weights).dot(groups)
+    if not all((sums := groups.dot(weights)).tolist()):
+        weights = weights + (sums == 0).dot(groups)
+        sums = groups.dot(weights)
+    return weights / sums.dot(groups)

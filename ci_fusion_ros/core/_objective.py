@@ -78,8 +78,12 @@ class Objective:
             bends = self._membership.dot(rates * bends)
             rates, whitened = rates * slopes, whitened * slopes[:, None]
         pull = self._membership.dot(rates)
-        pull -= self.groups.dot(weights * pull).dot(self.groups)
-        gap = sum(max(0.0, *group) for group in (self.groups * pull).tolist())
+        if len(groups := self.groups) == 1:  # The usual case, in fewer calls.
+            pull -= weights.dot(pull)
+            gap = max(0.0, *pull.tolist())
+        else:
+            pull -= groups.dot(weights * pull).dot(groups)
+            gap = float((groups * pull).max(axis=1).clip(0.0).sum())
         return Point(weights, level, pull, gap, whitened, sensitivity, bends)
 
     def hessian(self, point: Point) -> Array:

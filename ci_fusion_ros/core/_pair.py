@@ -49,9 +49,6 @@ def slopes(
     This is plain arithmetic, so it serves one problem as floats and a batch as arrays.
     """
     f_1, f_2, split = alpha, 1.0 - alpha, shares[0] or shares[1]
-    if split:
-        f_1, slope_1, bend_1 = factor_and_slopes(f_1, shares[0])
-        f_2, slope_2, bend_2 = factor_and_slopes(f_2, shares[1])
     slope = squares = bend = total = 0.0 * alpha
     if not (split or trace):  # The usual case, without the tests in the loop below.
         for first, second, part in directions:
@@ -61,6 +58,9 @@ def slopes(
             squares = squares + weighted * rate
             total = total + part
         return slope / total, squares / total
+    if split:
+        f_1, slope_1, bend_1 = factor_and_slopes(f_1, shares[0])
+        f_2, slope_2, bend_2 = factor_and_slopes(f_2, shares[1])
     for first, second, part in directions:
         information = f_1 * first + f_2 * second
         if trace:

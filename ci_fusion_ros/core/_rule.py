@@ -41,11 +41,11 @@ def combine(
     """Apply the rule, or raise the reason why these weights give no accurate answer."""
     terms, idle = [], []
     for index, estimate in enumerate(estimates):
-        weight, share = weights[index], estimate._share
+        factor, share = weights[index], estimate._share
         if type(share) is not float:
-            estimate, factor = _with_scaled_rows(estimate, information_factor(weight, share))
-        else:
-            factor = information_factor(weight, share) if share else weight
+            estimate, factor = _with_scaled_rows(estimate, information_factor(factor, share))
+        elif share:
+            factor = information_factor(factor, share)
         if factor:
             terms.append((estimate, factor))
         else:
