@@ -22,22 +22,26 @@ INHERITED = {'namespace', 'use_sim_time'}
 
 def scoped(actions):
     """A launch description whose arguments do not mix with those of its includer."""
-    return LaunchDescription([GroupAction([OpaqueFunction(function=_hide_foreign), *actions])])
+    # For an argument without a default there is no other value than the includer's.
+    required = {each.name for each in _arguments(actions) if each.default_value is None}
+    guard = OpaqueFunction(function=_hide_foreign, args=[INHERITED | required])
+    return LaunchDescription([GroupAction([guard, *actions])])
 
 
-def _hide_foreign(context):
+def _arguments(entities):
+    return [each for each in entities if isinstance(each, DeclareLaunchArgument)]
+
+
+def _hide_foreign(context, inherited):
     """Unsets each argument that an includer has declared for itself and not passed on."""
     declared, foreign = set(), set()
     for entity in _enclosing_entities():
         if isinstance(entity, LaunchDescription):
-            arguments = (
-                each for each in entity.entities if isinstance(each, DeclareLaunchArgument)
-            )
-            declared |= {each.name for each in arguments}
+            declared |= {each.name for each in _arguments(entity.entities)}
         elif isinstance(entity, IncludeLaunchDescription):
             declared -= {_text(context, name) for name, _ in entity.launch_arguments}
             foreign = set(declared)
-    for name in foreign - INHERITED:
+    for name in foreign - inherited:
         context.launch_configurations.pop(name, None)
 
 

@@ -118,6 +118,17 @@ def test_arguments_do_not_mix_with_the_includers(live, tmp_path):
     assert 'mine: of_the_robot.yaml rover loud true' in process.log()
 
 
+@pytest.mark.parametrize(('file', 'argument'), [('fusion', 'config'), ('example', 'example')])
+def test_an_argument_without_a_default_is_inherited(live, tmp_path, file, argument):
+    path = write_parameters(tmp_path / 'mine.yaml', parameters('amcl'))
+    body = f"""
+        <arg name="{argument}" default="{path if argument == 'config' else 'nav2'}"/>
+        <include file="FILES/{file}.launch.py"/>"""
+    include(live, tmp_path, body)
+    heard = live.listen('/fused/report', REPORT)
+    assert 'amcl' in [each.name for each in live.until(lambda: heard)[0].sources]
+
+
 def test_an_includer_passes_arguments_on_or_leaves_them_to_the_command_line(live, tmp_path):
     body = """
         <arg name="example" default="nav2"/>
