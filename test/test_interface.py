@@ -31,7 +31,7 @@ PARAMETERS = {
         'state mode cost cost_weights rate world_frame base_frame odom_frame process_noise gate'
         ' recovery_time history max_lead datum publish_tf transform_time_offset '
         'transform_timeout publish_motion_twist sender autostart use_sim_time '
-        'publish_fix navsat_services'
+        'publish_fix navsat_services filter_services output_namespace'
     ),
     'motion.': (
         'topic fields variance min_variance covariance_scale placeholder_variance stamp '
@@ -49,7 +49,7 @@ PARAMETERS = {
         'sensor_frame twist_axes qos queue_size enabled type h independent timeout gate '
         'relative differential parent_frame child_frame rule student_t_dof drifting '
         'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
-        'accept_unknown_status accept_unknown_covariance'
+        'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),
 }

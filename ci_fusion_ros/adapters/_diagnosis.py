@@ -90,6 +90,8 @@ def _of_input(
     fault = _recent_fault(health, now)
     if not settings.enabled:
         level, message = OK, 'disabled'
+    elif (stale or not health.received) and (partner := pipeline.taken_over_by(name)):
+        level, message = OK, f'standing by: {partner} takes the messages of the IMU'
     elif not health.received:
         level, message = WARN, f'no message on {settings.topic}; check topic, type and qos'
     elif last and any(state.name in last.disputed for state in states):

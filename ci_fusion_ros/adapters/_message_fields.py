@@ -80,3 +80,9 @@ def check_size(estimate: Any) -> None:
         refusal = Refusal('bad_shape', f'it has {size} values, and the limit is {MAX_STATE_SIZE}')
         refusal.args = (f'{refusal.detail}; remedy: send only the components that are fused',)
         raise refusal
+
+
+def has_orientation(imu: Any) -> bool:
+    """An Imu message that was never filled in has the identity, and no variance."""
+    turn, variance = imu.orientation, imu.orientation_covariance[0]
+    return bool(variance != -1 and (variance or turn.x or turn.y or turn.z))

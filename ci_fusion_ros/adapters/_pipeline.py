@@ -14,6 +14,7 @@ from ._datum import DatumMoved, DatumVote
 from ._frames import Frames, TransformPending
 from ._geodesy import LocalTangentPlane
 from ._health import FUSION, Ledger
+from ._imu_fallback import ImuFallback
 from ._inputs import Inputs, Listeners
 from ._latched import LatchedMessages
 from ._measurement import ReaderContext
@@ -59,6 +60,7 @@ class Pipeline:
         self._waiting = WaitingRoom(self.inputs, self._frames, self._ledger)
         self._odometer = Odometer(engine)
         self._latched = LatchedMessages(engine, self._odometer, self._ledger)
+        self._fallback = ImuFallback(config)
         #: A start pose that came before the clock.
         self._early_start: Any = None
         self._start_afresh()
@@ -161,6 +163,8 @@ class Pipeline:
         if message is None:
             self.skip(name, Refusal('unreadable', 'the message cannot be decoded'))
             return []
+        if self._fallback.passes_over(name, message):
+            return []
         if transforms := self._filters.get(name):
             picked = transforms.pick(message, received or self.engine.now)
             return [out for each in picked for out in self._receive(name, each, False, received)]
@@ -206,6 +210,12 @@ class Pipeline:
         for transform in message.transforms:
             self._frames.add(transform, received or self.engine.now, static=static)
         return self._retry() if self._waiting.queues else []
+
+    def taken_over_by(self, name: str) -> str:
+        """The input that has had this one's messages of late; empty if there is none."""
+        partner = self._fallback.partners.get(name, '')
+        is_later = partner and self.health[partner].last_heard > self.health[name].last_heard
+        return partner if is_later else ''
 
     def skip(self, name: str, refusal: Refusal, count: int = 1) -> None:
         """Account for messages that never reached `receive`."""

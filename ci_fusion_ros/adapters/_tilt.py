@@ -9,7 +9,7 @@ from ..config import Config
 from ..engine import Refusal
 from ..geometry import SECOND, Array, so3
 from ._frames import Frames
-from ._message_fields import rotation_of
+from ._message_fields import has_orientation, rotation_of
 from ._selector import Noise
 
 #: ns between the orientations that are kept, and the furthest that one may be from a position.
@@ -32,11 +32,7 @@ class Tilt:
         self._last = 0
 
     def add(self, imu: Any, stamp: int, sensor_frame: str) -> None:
-        if abs(stamp - self._last) < _SPACING:
-            return
-        turn, variance = imu.orientation, imu.orientation_covariance[0]
-        # A message that was never filled in has the identity, and no variance.
-        if variance != -1 and (variance or turn.x or turn.y or turn.z):
+        if abs(stamp - self._last) >= _SPACING and has_orientation(imu):
             self._last = stamp
             self._recent.append((stamp, imu, sensor_frame))
 

@@ -65,7 +65,7 @@ def is_world_level(config: Config) -> bool:
     """Whether gravity is known to point along -z of world_frame."""
     if config.motion.gravity_direction != 'auto':
         return config.motion.gravity_direction == 'down'
-    sources = config.sources.values()
+    sources = [each for each in config.sources.values() if not each.fallback]
     return any(each.type in (names.FIX_TYPE, names.IMU_TYPE) for each in sources) or not any(
         'roll' in source_fields(config, each) for each in sources
     )

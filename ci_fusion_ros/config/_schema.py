@@ -90,6 +90,11 @@ class Config:
     navsat_services: bool = declare(read.flag, False,
         "Serves robot_localization's fromLL and toLL with the datum, as Nav2's GPS waypoint "
         'follower needs. That package must be installed.')
+    filter_services: bool = declare(read.flag, False,
+        "Serves robot_localization's enable and reset; and its set_pose and toggle, if that "
+        'package is installed.')
+    output_namespace: str = declare(read.topic, '',
+        'Goes before fused/ in the names of the results, to tell two nodes apart.')
     sender: str = declare(read.text, '',
         "This node's name in fused/estimate. Unset: its full ROS name.")
     autostart: bool = declare(read.flag, True,

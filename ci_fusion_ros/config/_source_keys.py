@@ -82,6 +82,10 @@ class SourceConfig(InputConfig):
         'Takes poses relative to the first one.')
     differential: bool = declare(read.flag, False,
         'Turns successive poses into a twist, so that x observes vx and yaw observes vyaw.')
+    convention: str = declare(read.choice('native', 'robot_localization'), 'native',
+        'With robot_localization, relative turns by the first orientation whatever the fields, '
+        'and differential takes the poses to be dead-reckoned: the twist has the covariance '
+        '2 C dt, not the bound 4 C / dt^2.')
     drifting: bool = declare(read.flag, False,
         'Its poses drift in a frame of its own, and their increments drive motion.model: '
         'increments.')
@@ -100,6 +104,10 @@ class SourceConfig(InputConfig):
         'gives them, in rad^2. 0 says that the floor is level.', live=True)
     accept_unknown_status: bool = declare(read.flag, False,
         'Takes a NavSatFix with status -2, from a driver that never sets it.', live=True)
-    accept_unknown_covariance: bool = declare(read.flag, False,
-        "Trusts a NavSatFix's covariance although its type is UNKNOWN.", live=True)
+    accept_unknown_covariance: bool | None = declare(read.flag, None,
+        "Whether to trust the numbers of a NavSatFix's covariance whose type is UNKNOWN. Unset: "
+        'they are used, with a warning.', live=True)
+    fallback: bool = declare(read.flag, False,
+        'Under the inertial model, this Imu source takes only the messages that the model cannot: '
+        'those with an orientation, but without accelerations or turn rates.')
 # fmt: on

@@ -14,6 +14,7 @@ from ._source_keys import SourceConfig
 _KEYS_OF_ONE_TYPE = {
     'yaw_offset': names.IMU_TYPE,
     'magnetic_declination': names.IMU_TYPE,
+    'fallback': names.IMU_TYPE,
     'accept_unknown_status': names.FIX_TYPE,
     'accept_unknown_covariance': names.FIX_TYPE,
 }
@@ -40,6 +41,11 @@ def check_sources(config: Config) -> None:
         _check_fields(config, source, key)
         _check_type_keys(source, key)
         _check_drifting(config, source, key)
+        require(
+            source.convention == 'native' or source.relative or source.differential,
+            f'{key}.convention',
+            'applies to a relative or differential source only; remove it',
+        )
         if source.relative or source.differential:
             _check_relative(config, source, key)
     for name, settings in inputs_of(config).items():

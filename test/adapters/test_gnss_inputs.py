@@ -63,21 +63,32 @@ def test_a_set_datum_never_moves():
     assert rig.pipeline.datum == (48, 11, 0)
 
 
+def test_an_unknown_status_is_refused_naming_the_setting():
+    message = fix(0, status=-2)
+    rig = receiver().send('a', message)
+    assert rig.refusals('a') == {'unknown_status': 1}
+    assert 'accept_unknown_status' in rig.health['a'].reasons['unknown_status']
+    assert receiver(accept_unknown_status=True).send('a', message).health['a'].accepted == 1
+
+
 @pytest.mark.parametrize(
-    ('status', 'kind', 'cause', 'setting'),
+    ('settings', 'refused', 'warned'),
     [
-        (-2, 2, 'unknown_status', {'accept_unknown_status': True}),
-        (0, 0, 'unknown_covariance', {'accept_unknown_covariance': True}),
-        (0, 0, 'unknown_covariance', {'variance': 4.0}),
+        ({}, 0, 1),
+        ({'accept_unknown_covariance': True}, 0, 0),
+        ({'accept_unknown_covariance': False}, 1, 0),
+        ({'accept_unknown_covariance': False, 'variance': 4.0}, 0, 0),
     ],
 )
-def test_what_is_marked_unknown_is_refused_naming_the_setting(status, kind, cause, setting):
-    message = fix(0, status=status)
-    message.position_covariance_type = kind
-    rig = receiver().send('a', message)
-    assert rig.refusals('a') == {cause: 1}
-    assert next(iter(setting)) in rig.health['a'].reasons[cause]
-    assert receiver(**setting).send('a', message).health['a'].accepted == 1
+def test_numbers_of_unknown_type_are_used_with_a_warning_unless_set(settings, refused, warned):
+    message = fix(0)
+    message.position_covariance_type = 0
+    rig = receiver(**settings).send('a', message)
+    health, cause = rig.health['a'], 'unknown_covariance'
+    assert (health.refused[cause], health.warnings[cause]) == (refused, warned)
+    if not refused:
+        variance = settings.get('variance', message.position_covariance[0])
+        assert rig.at(0).covariance[0, 0] == pytest.approx(variance)
 
 
 def test_no_fix_is_refused_whatever_is_set():

@@ -32,7 +32,10 @@ class Reader(MessageReader):
             and not (settings.variance or settings.accept_unknown_covariance)
             and covariance.any()
         ):
-            raise Refusal('unknown_covariance', 'its position_covariance_type is UNKNOWN')
+            fault = Refusal('unknown_covariance', 'its position_covariance_type is UNKNOWN')
+            if settings.accept_unknown_covariance is False:
+                raise fault
+            self._context.warn(fault)
         if vote.is_open:  # A fix that is refused must have no vote.
             selection = self._selector.select(covariance)
             if use_altitude := 2 in selection.axes:
