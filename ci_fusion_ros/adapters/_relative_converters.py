@@ -1,5 +1,6 @@
 """Poses relative to a source's first one, and twists from its successive ones."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,12 @@ from ..config import SourceConfig
 from ..engine import Refusal, bound_of_sum
 from ..geometry import IDENTITY, SECOND, Array, Transform, adjoint, so3
 from ._measurement import Measurement, ReaderContext
+from ._message_fields import rotation_of
 from ._pose_converter import PoseConverter
 from .readers import MAX_POSITION, RawPose
+
+#: rad^2, of an angle that may be anything. A larger variance is a placeholder.
+_UNIFORM_ANGLE = math.pi**2 / 3
 
 
 class StartPose(NamedTuple):
@@ -52,7 +57,8 @@ class RelativeConverter(PoseConverter):
 
     def _as_origin(self, raw: RawPose, stamp: int, start: StartPose | None = None) -> _Origin:
         axes, rotation = self._convert(raw, stamp, None).selection.axes, so3.IDENTITY
-        target = start.pose if start else IDENTITY
+        target, unfused = start.pose if start else IDENTITY, self._unfused_angles(raw, axes)
+        axes = [*axes, *unfused]
         if self._settings.differential or {3, 4, 5} <= set(axes):
             rotation = self._orientation(raw, None)
         elif 5 in axes:
@@ -69,9 +75,22 @@ class RelativeConverter(PoseConverter):
         seen = self._convert(raw, stamp, to_world)
         block, covariance = np.ix_(seen.selection.axes, seen.selection.axes), np.zeros((6, 6))
         covariance[block] = seen.covariance
+        if unfused:
+            covariance[unfused, unfused] = _largest_variance(raw, unfused)
+            block = np.ix_(*2 * [[*seen.selection.axes, *unfused]])
         if start:  # A person's click is independent of the source.
             covariance[block] += start.covariance[block]
         return _Origin(stamp, to_world, target.translation, covariance)
+
+    def _unfused_angles(self, raw: RawPose, axes: list[int]) -> list[int]:
+        """Those by which robot_localization turns the poses, although its mask lacks them."""
+        if self._settings.convention == 'native' or self._settings.differential:
+            return []
+        try:
+            rotation_of(raw.quaternion)
+        except Refusal:  # A source of positions need not fill it in.
+            return []
+        return [axis for axis in ((3, 4, 5) if self._spatial else (5,)) if axis not in axes]
 
     def _from_origin(self, raw: RawPose, stamp: int, origin: _Origin) -> Measurement:
         """The origin's own error stays in every pose, and may be correlated with it."""
@@ -81,6 +100,12 @@ class RelativeConverter(PoseConverter):
         lever = adjoint(values[:3] - origin.position)
         inherited = (lever @ origin.covariance @ lever.T)[np.ix_(axes, axes)]
         return part._replace(covariance=bound_of_sum(part.covariance, inherited))
+
+
+def _largest_variance(raw: RawPose, angles: list[int]) -> float:
+    """Of the angles that the message has a variance for. The others are taken as they come."""
+    variances = raw.covariance.diagonal()[angles].tolist()
+    return max((each for each in variances if 0 < each < _UNIFORM_ANGLE), default=0.0)
 
 
 class DifferentialConverter(RelativeConverter):
@@ -104,4 +129,7 @@ class DifferentialConverter(RelativeConverter):
         move[3:] = so3.log(rotation)
         move[:3] = np.linalg.solve(so3.left_jacobian(move[3:]), move[:3])
         self.midpoint = (stamp + last.stamp) // 2
-        return Measurement(part.selection, move[axes] / seconds, part.covariance / seconds**2)
+        # The move's covariance is the bound 2 (C1 + C2). robot_localization gives the twist
+        # (C1 + C2) dt, which suits dead-reckoned poses, whose errors cancel in a difference.
+        scale = 1 / seconds**2 if self._settings.convention == 'native' else seconds / 2
+        return Measurement(part.selection, move[axes] / seconds, part.covariance * scale)

@@ -34,6 +34,9 @@ def convert_file(path: Path, bag: Path | None = None) -> Conversion:
         )
     others = [node for node in nodes if node not in filters]
     navsat = next(filter(is_navsat, others), None)
+    stems: list[str] = []
+    for node in filters:
+        stems.append(unique_name(node.node.strip('/*') or 'fusion', stems))
     drafts = _convert_all(filters, navsat, Recording(bag))
     for node in others:
         unused = 'no filter reads odometry/gps, so keep running this node'
@@ -42,23 +45,34 @@ def convert_file(path: Path, bag: Path | None = None) -> Conversion:
     rest = [line for node in others for line in _account(node)]
 
     result = Conversion({}, [])
-    for node, out in zip(filters, drafts, strict=True):
-        taken = [name.removesuffix('.yaml') for name in result.files]
-        name = unique_name(node.node.strip('/*') or 'fusion', taken) + '.yaml'
+    for node, stem, out in zip(filters, stems, drafts, strict=True):
+        topic = _set_apart(node, stem, out) if len(filters) > 1 else 'fused/odometry'
         account = _account(node)
         heading = [
             f'Converted from {path.name} by ci-fusion import-ekf. The results are on '
-            'fused/odometry, where robot_localization has odometry/filtered.',
+            f'{topic}, where robot_localization has odometry/filtered.',
             '',
             *_differences(node),
             *account,
             *rest,
         ]
-        result.files[name] = render(heading, out).text
+        result.files[f'{stem}.yaml'] = render(heading, out).text
         result.report.extend(account)
     result.report.extend(rest)
     result.report.extend(line for node in filters for line in ['', *_differences(node)][:-1])
     return result
+
+
+def _set_apart(node: Parameters, stem: str, out: Section) -> str:
+    """Give one of several filters topics of its own, and return that of its odometry."""
+    out.set('output_namespace', stem, 'the other filters would publish on the same topics')
+    topic = f'{stem}/fused/odometry'
+    node.differs(
+        'odometry/filtered',
+        f'the results are on {topic}; point their readers there, other filters included. Launch '
+        f'this file with name:={stem}',
+    )
+    return topic
 
 
 def _account(node: Parameters) -> list[str]:
@@ -144,4 +158,15 @@ def _usable_parts(node: Filter, navsat: Parameters | None) -> list[Part]:
             f'{parameters.path}: no mask of {printable(parameters.node)} selects a pose or a '
             'twist; set some entries of odom0_config or its like to true'
         )
-    return with_fixes(parts, navsat) if navsat else parts
+    parts = with_fixes(parts, navsat) if navsat else parts
+    topics = {part.key: (part.topic, part.type) for part in parts}
+    if node.inertial:
+        topics[node.inertial] = parameters.get(node.inertial, read.topic, ''), names.IMU_TYPE
+    for key, (topic, type_name) in topics.items():
+        if gap := node.recording.gap(topic, type_name):
+            parameters.differs(
+                key,
+                f'{gap}, so it is imported as without --bag. If a launch file remaps the topic, '
+                'write its real name in this key and import again',
+            )
+    return parts

@@ -91,6 +91,7 @@ def write_publishing(parameters: Parameters, out: Section) -> None:
     if parameters.get('smooth_lagged_data', read.flag, False) and history:
         out.set('history', max(abs(history), 0.01))
         parameters.converted('history_length', 'history')
+    out.set('filter_services', True, 'set_pose, enable, reset and toggle')
     if 'disabled_at_startup' in parameters:
         out.set('autostart', not parameters.get('disabled_at_startup', read.flag, False))
         parameters.converted('disabled_at_startup', 'autostart, with the opposite sense')

@@ -9,6 +9,11 @@ from ._parameters import Parameters
 
 #: A threshold from here up is a way of writing "none".
 _NO_THRESHOLD = 1e6
+_CONVENTIONS = {
+    'relative': 'the first pose gives the axes too',
+    'differential': 'assumes smooth, dead-reckoned poses. Remove it if they jitter or jump, or '
+    "the twist's covariance will be too small.",
+}
 
 
 class Drive(NamedTuple):
@@ -82,6 +87,7 @@ def write_source(parameters: Parameters, part: Part, name: str, sources: Section
     parameters.converted(f'{part.key}_config', f'{target}.fields ({" ".join(part.fields)})')
     if part.manner:
         out.set(part.manner, True)
+        out.set('convention', 'robot_localization', _CONVENTIONS[part.manner])
         parameters.converted(f'{part.key}_{part.manner}', f'{target}.{part.manner}')
     for key, value, comment in part.extras:
         out.set(key, value, comment)

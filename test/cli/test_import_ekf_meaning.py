@@ -194,3 +194,78 @@ def test_gravity_is_taken_as_removed_unless_robot_localization_removed_it(import
 
 def test_two_d_mode_leaves_accelerations_out(imported):
     assert imported(FLIGHT | {'two_d_mode': True})[0].motion.model == 'constant_velocity'
+
+
+def followed(config, path, rate, variance, seconds=8.0):
+    """The results for noise-free odometry, and their stamps. `path` gives x, y and yaw."""
+    trial = Trial(config)
+    for time in np.arange(0, seconds, 1 / rate):
+        x, y, yaw = path(time)
+        pose = make.odometry(time, (x, y), (0, 0, yaw), variance, frame='odom')
+        trial.deliver(ns(time), '/odom', pose)
+    return trial.track
+
+
+def bend(time):
+    return 4 * np.sin(time / 4), 4 - 4 * np.cos(time / 4), time / 4
+
+
+def stop_and_go(time):
+    return np.clip(time - 1, 0, 2) + 2 * np.clip(time - 5, 0, 3), 0.0, 0.0
+
+
+@pytest.mark.parametrize('path', [lambda time: (time, 0.0, 0.0), bend, stop_and_go])
+@pytest.mark.parametrize(('rate', 'variance'), [(50, 0.001), (20, 0.01)])
+def test_a_differential_pose_is_followed_without_lag(imported, path, rate, variance):
+    values = {'two_d_mode': True, 'odom0': '/odom', 'odom0_config': mask('x y yaw')}
+    config, _ = imported(values | {'odom0_differential': True})
+    track = followed(config, path, rate, variance)
+    expected = np.array([path(time)[:2] for time in track.times])
+    assert np.linalg.norm(track.means[:, :2] - expected, axis=1).max() < 0.1
+
+
+RELATIVE = {'odom0': '/odom', 'odom0_relative': True}
+
+
+@pytest.mark.parametrize('planar', [True, False])
+@pytest.mark.parametrize('selected', ['x y', 'x', 'x y yaw'])
+def test_a_relative_pose_is_turned_by_the_first_whatever_the_mask(imported, planar, selected):
+    config, _ = imported(RELATIVE | {'two_d_mode': planar, 'odom0_config': mask(selected)})
+    track = followed(config, lambda time: (3.0, time - 2, QUARTER), 10, 0.001, 5.1)
+    assert track.means[-1, :2] == pytest.approx([track.times[-1], 0], abs=0.05)
+
+
+def test_a_relative_position_is_as_uncertain_as_the_heading_that_turned_it(imported):
+    config, _ = imported(RELATIVE | {'two_d_mode': True, 'odom0_config': mask('x y')})
+    seen = []
+    trial = Trial(config, listener=seen.append)
+    for time, y in ((0.0, 0.0), (1.0, 10.0)):
+        pose = make.odometry(time, (0, y), (0, 0, QUARTER), [1e-4] * 5 + [0.01], frame='odom')
+        trial.deliver(ns(time), '/odom', pose)
+    assert 10**2 * 0.01 <= seen[-1].covariance[1, 1] < 2
+
+
+def test_a_relative_position_without_a_quaternion_keeps_its_axes(imported):
+    values = {'pose0': '/odom', 'pose0_config': mask('x y'), 'pose0_relative': True}
+    seen = []
+    trial = Trial(imported(values)[0], listener=seen.append)
+    for time in (1.0, 3.0):
+        trial.deliver(ns(time), '/odom', make.pose(time, (1, time), quaternion=[0] * 4))
+    assert seen[-1].mean == pytest.approx([0, 2])
+
+
+@pytest.mark.parametrize(
+    ('values', 'said'),
+    [
+        ({'odom0': 'input'}, ''),
+        ({'odom0': '/wheels'}, 'odom0: the bag has no message on /wheels'),
+        ({'odom0': '/wheels'}, 'Odometry topics: /robot/input'),
+        ({'odom0': 'input'} | GNSS, 'odom1: the bag has no message on gps/fix'),
+        ({'odom0': 'input', 'imu0': 'imu', 'imu0_config': mask('ax')}, 'imu0: the bag has no'),
+    ],
+)
+def test_a_topic_that_the_bag_lacks_is_listed(imported, tmp_path, values, said):
+    bag = recorded(tmp_path, make.odometry(0))
+    values = values | {'odom0_config': mask('vx vy vz')}
+    _, differences = imported(values, '--bag', bag, navsat_transform={'yaw_offset': 0.0})
+    assert said in differences and ('the bag has' in differences) == bool(said)
