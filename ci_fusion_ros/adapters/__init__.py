@@ -6,8 +6,16 @@ from ._geodesy import LocalTangentPlane
 from ._health import HARMLESS, InputHealth
 from ._markers import MARKERS_TOPIC, MARKERS_TYPE, ellipsoid_markers
 from ._message_fields import nanoseconds, rotation_of, set_stamp, stamp_of, vector_of
-from ._outputs import ESTIMATE_TOPIC, REPORT_TOPIC, REPORT_TYPE, TF_TYPE, OutputMessages
+from ._outputs import (
+    ESTIMATE_TOPIC,
+    REPORT_TOPIC,
+    REPORT_TYPE,
+    TF_TYPE,
+    OutputMessages,
+    output_topic,
+)
 from ._pipeline import Pipeline
+from ._pose_and_twist import PoseAndTwist, fill
 from ._selector import Noise
 from ._sightings import Sighted, Sightings
 from ._table import table

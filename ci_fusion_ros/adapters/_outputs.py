@@ -1,10 +1,10 @@
 """Results as ROS messages. Each is made once and filled anew, which is several times faster."""
 
+import posixpath
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
-from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST
+from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, Config
 from ..engine import Output
 from ..geometry import Array, so3
 from ._message_fields import set_stamp
@@ -19,19 +19,14 @@ FIX_TOPIC, _FIX_TYPE = 'fused/fix', 'sensor_msgs/msg/NavSatFix'
 _POSE_TOPICS = {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
 _STATUS_FIX, _COVARIANCE_TYPE_KNOWN = 0, 3
 
-#: Takes a stamp and the numbers of `PoseAndTwist`, and returns what is published.
-PoseWriter = Callable[[int, Array], Any]
 
-
-def _filling(message: Any) -> PoseWriter:
-    return partial(fill, message)
+def output_topic(config: Config, topic: str) -> str:
+    """The name under which a result is published. /tf is shared by all."""
+    return posixpath.join(config.output_namespace, topic)
 
 
 class OutputMessages:
-    """`blank(type_name)` makes an empty message, `sequence(array)` the value of a float64[].
-
-    `pose_writer(message)` may stand in for the filling of `fused/odometry` and `fused/pose`.
-    """
+    """`blank(type_name)` makes an empty message, `sequence(array)` the value of a float64[]."""
 
     def __init__(
         self,
@@ -39,7 +34,6 @@ class OutputMessages:
         sender: str,
         blank: Callable[[str], Any],
         sequence: Callable[[Array], Any],
-        pose_writer: Callable[[Any], PoseWriter] = _filling,
     ) -> None:
         self._pipeline, self._sender = pipeline, sender
         self._blank, self._sequence = blank, sequence
@@ -48,14 +42,15 @@ class OutputMessages:
         self._messages: dict[str, Any] = {}
         self._source_reports: list[Any] = []
         poses = _POSE_TOPICS if set(config.state) & {*POSE, *TWIST} else {}
-        #: The type of each topic that this configuration publishes, the most urgent first.
-        self.topics = dict(poses)
-        self._pose_writers = {topic: pose_writer(self._new(topic)) for topic in poses}
+        self._types = types = dict(poses)
         if config.publish_tf:
-            self.topics[TF_TOPIC] = TF_TYPE
+            types[TF_TOPIC] = TF_TYPE
         if config.publish_fix:
-            self.topics[FIX_TOPIC] = _FIX_TYPE
-        self.topics |= {ESTIMATE_TOPIC: ESTIMATE_TYPE, REPORT_TOPIC: REPORT_TYPE}
+            types[FIX_TOPIC] = _FIX_TYPE
+        types |= {ESTIMATE_TOPIC: ESTIMATE_TYPE, REPORT_TOPIC: REPORT_TYPE}
+        self._names = {topic: output_topic(config, topic) for topic in types}
+        #: The type of each topic that this configuration publishes, the most urgent first.
+        self.topics = {self._names[topic]: kind for topic, kind in types.items()}
         self._fillers = {
             ESTIMATE_TOPIC: self._fill_estimate,
             FIX_TOPIC: self._fill_fix,
@@ -64,25 +59,24 @@ class OutputMessages:
 
     def of(self, output: Output, wanted: Callable[[str], Any] = bool) -> Iterator[tuple[str, Any]]:
         """Topic and message for each wanted topic. A message is valid until the next output."""
-        for topic in self.topics:
-            if (output.mean is None and topic != REPORT_TOPIC) or not wanted(topic):
-                continue
-            if write := self._pose_writers.get(topic):
-                yield topic, write(output.stamp, self._numbers.of(output))
+        for topic, name in self._names.items():
+            if (output.mean is None and topic != REPORT_TOPIC) or not wanted(name):
                 continue
             if topic == FIX_TOPIC and not self._pipeline.datum:
                 continue
             if (message := self._messages.get(topic)) is None:
                 message = self._messages[topic] = self._new(topic)
-            if topic != TF_TOPIC:
+            if topic in _POSE_TOPICS:
+                fill(message, output.stamp, self._numbers.of(output))
+            elif topic != TF_TOPIC:
                 set_stamp(message.header.stamp, output.stamp)
                 self._fillers[topic](message, output)
             elif not self._fill_transform(message.transforms[0], output):
                 continue
-            yield topic, message
+            yield name, message
 
     def _new(self, topic: str) -> Any:
-        message = stamped = self._blank(self.topics[topic])
+        message = stamped = self._blank(self._types[topic])
         if topic == TF_TOPIC:
             stamped = self._blank('geometry_msgs/msg/TransformStamped')
             message.transforms = [stamped]

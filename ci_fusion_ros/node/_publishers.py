@@ -10,9 +10,9 @@ from ..adapters import (
     Pipeline,
     Verdict,
     ellipsoid_markers,
+    output_topic,
 )
 from ..engine import Output
-from ._encoding import pose_encoder
 from ._interfaces import blank, message_class, sequence
 from ._transform_watch import TransformWatch
 
@@ -23,9 +23,10 @@ _DEPTH = 100
 class Publishers:
     def __init__(self, node: Any, pipeline: Pipeline, sender: str, watch: TransformWatch) -> None:
         self._node, self._pipeline, self._watch = node, pipeline, watch
-        self._messages = OutputMessages(pipeline, sender, blank, sequence, pose_encoder)
+        self._messages = OutputMessages(pipeline, sender, blank, sequence)
+        self._markers = output_topic(pipeline.engine.config, MARKERS_TOPIC)
         types = self._messages.topics | {
-            MARKERS_TOPIC: MARKERS_TYPE,
+            self._markers: MARKERS_TYPE,
             _DIAGNOSTICS_TOPIC: 'diagnostic_msgs/msg/DiagnosticArray',
         }
         self._publishers = {}
@@ -45,9 +46,9 @@ class Publishers:
                 self._watch.note_sent(message)
 
     def publish_markers(self, output: Output) -> None:
-        if self._is_wanted(MARKERS_TOPIC):
+        if self._is_wanted(self._markers):
             markers = ellipsoid_markers(self._pipeline.engine.config, output, blank)
-            self._publishers[MARKERS_TOPIC].publish(markers)
+            self._publishers[self._markers].publish(markers)
 
     def publish_diagnostics(self, verdicts: list[Verdict]) -> None:
         if not self._is_wanted(_DIAGNOSTICS_TOPIC):
