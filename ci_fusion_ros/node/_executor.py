@@ -50,6 +50,11 @@ def parameter_overrides(node: Any) -> dict[str, Any]:
     return dict(node._parameter_overrides)
 
 
+def lifecycle_state(node: Any) -> str:
+    """Such as 'inactive'. rclpy tells it only to other nodes."""
+    return str(node._state_machine.current_state[1])
+
+
 def can_take(node: Any, kind: type) -> bool:
     """Whether `take_waiting` works, tried on an idle subscription to that message class."""
     probe = node.create_subscription(kind, '~/_probe', lambda message: None, 1)

@@ -16,6 +16,7 @@ from ._intake import Intake
 from ._interfaces import message_class
 from ._monitor import Monitor
 from ._navsat_services import NavSatServices
+from ._pause import Pause
 from ._publishers import Publishers
 from ._subscription import Topic
 from ._transform_watch import TransformWatch
@@ -36,6 +37,7 @@ class Session:
         # The suffix keeps two nodes of one name from taking each other for an echo.
         sender = config.sender or f'{node.get_fully_qualified_name()}#{secrets.token_hex(4)}'
         self.pipeline = Pipeline(config, sender=sender)
+        self.pause = Pause(self.pipeline)
         self._active = False
         self._last: Output | None = None
         #: The last message of each latched input that came while the node was inactive.
@@ -61,7 +63,7 @@ class Session:
 
     def _other_topics(self) -> Iterator[Topic]:
         for name in ('initialpose', 'set_pose'):
-            yield Topic(name, POSE_TYPE, 'auto', 1, self._start)
+            yield Topic(name, POSE_TYPE, 'auto', 1, self.start_from)
         if message_class(TF_TYPE) is None:
             self._log.warning('tf2_msgs is missing, so only the configured transforms are known')
             return
@@ -93,7 +95,7 @@ class Session:
 
     def _emit(self, outputs: list[Output]) -> None:
         if self._active:
-            for output in outputs:
+            for output in map(self.pause.result, outputs):
                 self._publishers.publish(output)
                 self._last = output
 
@@ -131,13 +133,15 @@ class Session:
             for name in self._on_tf:
                 self._receive(name, message, received, False)
 
-    def _start(self, message: Any, *_: Any) -> None:
+    def start_from(self, message: Any, *_: Any) -> None:
         if self.pipeline.start_from(message):
+            self.pause.forget()
             self._log.info('received a start pose')
 
     def reset(self) -> None:
         self.intake.collect()
         self.pipeline.reset()
+        self.pause.forget()
         self._last = None
 
     def _do_chores(self) -> None:

@@ -57,8 +57,8 @@ def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> bool:
             try:
                 executor.spin_once(_POLL_SECONDS)
             except (RCLError, UnicodeDecodeError) as error:
-                # rclpy raises these for a lifecycle transition that is not open, and for a
-                # message with a string that is not UTF-8. Neither may end the node.
+                # rclpy raises these for a reply that cannot be sent, and for a message with a
+                # string that is not UTF-8. Neither may end the node.
                 node.get_logger().error(str(error), throttle_duration_sec=5.0)
         executor.shutdown()
         node.destroy_node()

@@ -39,6 +39,26 @@ def test_a_latched_pose_waits_for_activation(live, published):
     assert list(live.until(lambda: heard)[0].mean) == [3, 4, 0]
 
 
+@pytest.mark.parametrize(
+    ('autostart', 'state', 'closed'),
+    [
+        (True, 'active', ['CONFIGURE', 'ACTIVATE']),  # The manager's bring-up
+        (False, 'unconfigured', ['DEACTIVATE', 'CLEANUP']),  # Its reset, after a respawn
+    ],
+)
+def test_a_transition_that_is_not_open_gets_a_reply(live, autostart, state, closed):
+    from lifecycle_msgs.msg import Transition
+    from lifecycle_msgs.srv import ChangeState, GetState
+
+    node = live.start(parameters('a', autostart=autostart))
+    transitions = [Transition(id=getattr(Transition, f'TRANSITION_{name}')) for name in closed]
+    for transition in (*transitions, Transition(id=200), Transition(label=closed[0].lower())):
+        assert not live.call(ChangeState, 'change_state', transition=transition).success
+    assert live.call(GetState, 'get_state').current_state.label == state
+    assert ('set autostart: false' in node.log()) == autostart
+    live.change_state('DEACTIVATE' if autostart else 'CONFIGURE')
+
+
 def test_a_latched_pose_waits_for_the_clock_and_outlasts_resets(live):
     from std_srvs.srv import Trigger
 
