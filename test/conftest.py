@@ -7,6 +7,13 @@ settings.register_profile('seeded', derandomize=True, deadline=None, database=No
 settings.load_profile('seeded')
 
 
+@pytest.hookimpl(tryfirst=True)  # Before -m selects.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if 'live' in getattr(item, 'fixturenames', ()):
+            item.add_marker(pytest.mark.live)
+
+
 @pytest.fixture(scope='session')
 def data():
     """The folder of recordings and reference cases, which lies beside the checkout."""

@@ -23,6 +23,7 @@ jobs:
     env:
       CI_FUSION_PIP_DEPENDS: ${{ matrix.pip_depends }}
       PIP_BREAK_SYSTEM_PACKAGES: 1
+      ROS_PYTHON_CHECK_FIELDS: 1
     defaults:
       run:
         shell: bash
@@ -63,8 +64,11 @@ jobs:
 
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # .ci/run takes the tests of each release from the history.
       - run: sudo apt-get update && sudo apt-get install -y python3-dev python3-venv
-      - run: .ci/run
+      - name: Lint, test on Kilted and on Jazzy, and run the tests of each release
+        run: .ci/run
