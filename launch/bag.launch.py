@@ -54,8 +54,8 @@ def player(context):
 def generate_launch_description():
     return scope['scoped'](
         [
-            DeclareLaunchArgument('bag', description='Path of a ROS 2 bag.'),
-            DeclareLaunchArgument('config', description='Path of the parameter file.'),
+            scope['required']('bag', description='Path of a ROS 2 bag.'),
+            scope['required']('config', description='Path of the parameter file.'),
             DeclareLaunchArgument('speed', default_value='1.0', description='Playback speed.'),
             DeclareLaunchArgument(
                 'clock', default_value='true', description='false if the bag has its own /clock.'

@@ -17,7 +17,7 @@ def generate_launch_description():
     examples = {path.stem for path in Path(__file__).parents[1].glob('config/*.yaml')} - {'fleet'}
     return scope['scoped'](
         [
-            DeclareLaunchArgument(
+            scope['required'](
                 'example',
                 choices=sorted(examples),
                 description='A file in config/.',

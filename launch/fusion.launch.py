@@ -69,7 +69,7 @@ def rviz(clock, placement):
 def generate_launch_description():
     return scope['scoped'](
         [
-            DeclareLaunchArgument('config', description='Path of the parameter file.'),
+            scope['required']('config', description='Path of the parameter file.'),
             DeclareLaunchArgument(
                 'namespace', default_value='', description="The node's namespace."
             ),

@@ -12,6 +12,7 @@ from launch.actions import (
     IncludeLaunchDescription,
     OpaqueFunction,
 )
+from launch.conditions import IfCondition
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 
 from launch import LaunchDescription
@@ -23,9 +24,17 @@ INHERITED = {'namespace', 'use_sim_time'}
 def scoped(actions):
     """A launch description whose arguments do not mix with those of its includer."""
     # For an argument without a default there is no other value than the includer's.
-    required = {each.name for each in _arguments(actions) if each.default_value is None}
-    guard = OpaqueFunction(function=_hide_foreign, args=[INHERITED | required])
+    needed = {each.name for each in _arguments(actions) if each.default_value is None}
+    guard = OpaqueFunction(function=_hide_foreign, args=[INHERITED | needed])
     return LaunchDescription([GroupAction([guard, *actions])])
+
+
+def required(name, **options):
+    """An argument without a default, which an includer may declare in place of passing it.
+
+    Unless the declaration has a condition, `launch` refuses an include that does not pass it.
+    """
+    return DeclareLaunchArgument(name, condition=IfCondition('true'), **options)
 
 
 def _arguments(entities):

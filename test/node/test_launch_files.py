@@ -129,6 +129,12 @@ def test_an_argument_without_a_default_is_inherited(live, tmp_path, file, argume
     assert 'amcl' in [each.name for each in live.until(lambda: heard)[0].sources]
 
 
+def test_a_missing_argument_is_named(live):
+    process = launch(live, 'fusion')
+    assert process.wait(PATIENCE) == 1
+    assert 'Path of the parameter file' in process.log() and 'process started' not in process.log()
+
+
 def test_an_includer_passes_arguments_on_or_leaves_them_to_the_command_line(live, tmp_path):
     body = """
         <arg name="example" default="nav2"/>
