@@ -26,6 +26,7 @@ def imports_of(package):
     return [name.split('.') for name in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('package', PACKAGES)
 def test_only_the_node_imports_rclpy(package):
     assert ('rclpy' in {parts[0] for parts in imports_of(package)}) == (package == 'node')

@@ -71,6 +71,7 @@ def sensor_for(config, name, settings):
     }[settings.type]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('block', list(blocks()))
 def test_it_runs(block, tmp_path, capsys):
     file, csv = file_for(block, tmp_path), tmp_path / 'fused.csv'

@@ -3,6 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 RUN = [sys.executable, str(Path(__file__).resolve().parents[1] / 'examples' / 'mrclam' / 'run.py')]
 
 

@@ -90,6 +90,7 @@ def test_the_pytest_plugins_of_ros_are_off(pytestconfig):
     assert all(map(pytestconfig.pluginmanager.is_blocked, ['launch_testing', 'launch_ros']))
 
 
+@pytest.mark.slow
 def test_wheel_holds_definitions_and_data_files(checkout, tmp_path):
     if tuple(map(int, pytest.importorskip('setuptools').__version__.split('.')[:2])) < (70, 1):
         pytest.skip('this setuptools cannot build a wheel by itself')
@@ -126,6 +127,7 @@ def test_with_ros_refuses_an_unknown_distribution(checkout):
     assert (status, 'noetic' in err, (checkout / '.ros').exists()) == (1, True, False)
 
 
+@pytest.mark.slow
 @under_with_ros
 def test_with_ros_follows_the_source_through_interruption_and_contention(checkout, tmp_path):
     # Borrow the environment that runs this test, in place of downloading one.

@@ -175,6 +175,7 @@ def exercise(setup, mode, seed):
         assert health.accepted >= 0 and health.received == health.accepted + health.refused.total()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings('error')
 @pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
 @pytest.mark.parametrize('setup', SETUPS)

@@ -27,6 +27,7 @@ def test_null_island_is_a_place_only_for_a_datum_there():
     assert rig.health['a'].accepted == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
 @pytest.mark.parametrize(('wild', 'metres'), [(1, 300), (8, 2e3), (60, 4e5), (2, 2e7)])
 def test_wild_first_fixes_do_not_stay_the_datum(mode, wild, metres):

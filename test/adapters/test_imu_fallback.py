@@ -38,6 +38,7 @@ def alarms_of_the_imu(trial):
     return [each for each in trial.alarms if each.time > 2 and each.name in ('motion', 'imu')]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('habit', 'source'), [*((habit, 'poses') for habit in ORIENTATION_ALONE), ('marked', 'fixes')]
 )

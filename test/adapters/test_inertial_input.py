@@ -11,6 +11,8 @@ from support.world.flights import OVERRIDES, fixes, poses, raw_imu
 from support.world.trial import Trial, shipped
 from support.world.truth import POSE, fly
 
+pytestmark = pytest.mark.slow
+
 G = 9.80665
 
 

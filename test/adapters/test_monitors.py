@@ -55,11 +55,13 @@ PATHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('path', PATHS)
 def test_honest_inputs_raise_no_alarm_on_any_path(path):
     assert not alarms(drive(PATHS[path], stray=lambda time: 30j * (time == 5) + 10 * (time > 32)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('path', 'offset'), [('weaving', -np.pi / 2), ('reversing', np.pi), ('sideways', 0.25)]
 )

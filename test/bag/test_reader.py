@@ -19,6 +19,7 @@ from support import bag_files as bags
 from support.bag_files import KINDS, STRING, read_all, record
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', KINDS)
 def test_shuffled_messages_come_in_time_order(tmp_path, kind):
     times = random.Random(1).sample(range(100, 250), 150)
@@ -32,6 +33,7 @@ def test_shuffled_messages_come_in_time_order(tmp_path, kind):
         assert (bag.start, bag.end, bag.problems) == (100, 249, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', KINDS)
 def test_a_sound_file_needs_none_of_our_parsers(tmp_path, kind, monkeypatch):
     monkeypatch.delattr(BlockStorage, 'survey')
@@ -39,6 +41,7 @@ def test_a_sound_file_needs_none_of_our_parsers(tmp_path, kind, monkeypatch):
     assert [r.time for r in read_all(file)[0]] == list(range(300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', ['mcap', 'sqlite', 'ros1'])
 @pytest.mark.parametrize('damaged', [False, True], ids=['sound', 'damaged'])
 def test_messages_of_one_time_come_once_and_as_written(tmp_path, kind, damaged):
@@ -94,6 +97,7 @@ def test_lz4_chunk_without_an_index(tmp_path):
     assert (only.time, only.message.data, bag.problems) == (7, 'hello', [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', ['mcap', 'sqlite', 'ros1'])
 def test_memory_does_not_grow_with_the_bag(tmp_path, kind):
     # Each chunk has an entry in the index, so a chunk must hold a realistic number of messages.
@@ -113,6 +117,7 @@ def test_memory_does_not_grow_with_the_bag(tmp_path, kind):
     assert peak(6_000) < peak(1_500) + 30 * 4_500  # Less than one Python object a message.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'name',
     [

@@ -16,6 +16,7 @@ from support import bag_files as bags
 from support.bag_files import KINDS, read_all, record
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', KINDS)
 @pytest.mark.parametrize('zero_filled', [False, True], ids=['short', 'zeros'])
 def test_cut_off_file_gives_its_beginning(tmp_path, kind, zero_filled):
@@ -58,6 +59,7 @@ def test_ros1_recorder_killed_inside_a_chunk(tmp_path, kind):
     assert len(bag.problems) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', ['mcap-zstd', 'sqlite', 'bz2'])
 def test_damage_in_the_middle_spares_both_ends(tmp_path, kind):
     file = record(tmp_path / 'bag', kind, range(900), size=3_000)
@@ -71,6 +73,7 @@ def test_damage_in_the_middle_spares_both_ends(tmp_path, kind):
     assert 'damaged' in bag.problems[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', KINDS)
 def test_any_damage_gives_ordered_records_or_our_error(tmp_path, kind):
     file = record(tmp_path / 'bag', kind, range(20))

@@ -158,6 +158,7 @@ def test_unusable_folder(tmp_path, name, cause):
         pass
 
 
+@pytest.mark.slow
 def test_memory_is_flat(tmp_path):
     message, peaks = blank(ODOMETRY), []
     with BagWriter(tmp_path / 'out') as writer:

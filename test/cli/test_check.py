@@ -83,6 +83,7 @@ def test_the_verdict_on_the_ros_parser_is_the_parsers_own(tmp_path, content):
     assert taken == (not ros_parser_objections(path))
 
 
+@pytest.mark.slow
 def test_the_node_without_ros_says_what_to_do():
     code = "import sys; sys.modules['rclpy'] = None; import ci_fusion_ros.cli.__main__"
     result = subprocess.run(

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+pytestmark = [pytest.mark.slow, pytest.mark.live]
+
 
 def test_the_demo_runs_the_real_node_and_writes_its_report(tmp_path):
     pytest.importorskip(

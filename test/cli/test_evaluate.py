@@ -9,6 +9,8 @@ pytest.importorskip('matplotlib')
 
 from support.drive_bag import CONFIG, DEVIATION, position, write_drive
 
+pytestmark = pytest.mark.slow
+
 BLANK_PAGE = '<!DOCTYPE html><title>drive · fusion report</title>'
 
 

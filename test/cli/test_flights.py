@@ -7,6 +7,8 @@ pytest.importorskip('rosbags')
 from support.flights import fly
 from support.world.trial import draft
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize('name', ['V1_02', 'MH_04'])
 def test_three_estimators_fuse_to_about_the_best_with_an_honest_covariance(name, data, tmp_path):

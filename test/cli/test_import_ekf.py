@@ -39,6 +39,7 @@ def test_every_real_file_imports_and_loses_no_key(data, tmp_path, capsys):
         capsys.readouterr()
 
 
+@pytest.mark.slow
 def test_wheels_and_gyro_dead_reckon_the_husky(data, tmp_path):
     pytest.importorskip('rosbags')
     from ci_fusion_ros.bag._reader import BagReader

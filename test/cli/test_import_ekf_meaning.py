@@ -214,6 +214,7 @@ def stop_and_go(time):
     return np.clip(time - 1, 0, 2) + 2 * np.clip(time - 5, 0, 3), 0.0, 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('path', [lambda time: (time, 0.0, 0.0), bend, stop_and_go])
 @pytest.mark.parametrize(('rate', 'variance'), [(50, 0.001), (20, 0.01)])
 def test_a_differential_pose_is_followed_without_lag(imported, path, rate, variance):
@@ -227,6 +228,7 @@ def test_a_differential_pose_is_followed_without_lag(imported, path, rate, varia
 RELATIVE = {'odom0': '/odom', 'odom0_relative': True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('planar', [True, False])
 @pytest.mark.parametrize('selected', ['x y', 'x', 'x y yaw'])
 def test_a_relative_pose_is_turned_by_the_first_whatever_the_mask(imported, planar, selected):

@@ -20,6 +20,8 @@ from support.drafts import draft_for, init_and_replay
 from support.ros_parameters import config_as_ros_reads_it
 from support.sensor_bags import START, estimate, fix, imu, odometry, pose, twist
 
+pytestmark = pytest.mark.slow
+
 QUARTER = math.pi / 2
 
 

@@ -27,6 +27,8 @@ from support.sensor_bags import (
     twist_stamped,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def drafted(tmp_path):

@@ -17,6 +17,8 @@ pytest.importorskip('rosbags')
 from ci_fusion_ros.evaluation import DEMO_REPORT, DEMO_TITLE
 from support.drive_bag import CONFIG, write_drive
 
+pytestmark = pytest.mark.slow
+
 EKF = {'odom0': 'odom', 'odom0_config': [False] * 6 + [True] * 6 + [False] * 3}
 PLAY = '{0}/drive --config {0}/a.yaml'
 #: The command line that writes each kind of output to `out`.

@@ -11,6 +11,8 @@ from support.messages import FIX, stamp_of
 from support.recordings import read_with_rosbags, replayed
 from support.rig import write_parameters
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip('rosbags')
 
 

@@ -128,6 +128,7 @@ def test_a_failure_names_its_cause_and_leaves_nothing(replay, rows, arguments, w
     assert replay.left() == ['a.yaml', 'in']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('stop', [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_nothing(replay, stop):
     replay(
@@ -160,6 +161,7 @@ def test_an_interruption_leaves_nothing(replay, stop):
     assert replay.left() == ['a.yaml', 'in']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('pace', [0.3, 1.0, 5.0])
 def test_stamps_in_simulated_time_need_no_clock(replay, pace):
     rows = [
@@ -183,6 +185,7 @@ def test_a_recorded_clock_is_followed(replay):
     assert stamp_of(replay.estimates()[-1]) == 53 * 10**9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('base', [0, -EPOCH / 1e9 + 1000], ids=['wall', 'simulated'])
 @pytest.mark.parametrize(('offset', 'cause'), [(-3 * DAY, 'too_old'), (DAY, 'in_future')])
 def test_one_faulty_clock_does_not_move_the_replays(replay, base, offset, cause):
@@ -199,6 +202,7 @@ def test_one_faulty_clock_does_not_move_the_replays(replay, base, offset, cause)
     assert len(replay.estimates()) == 81
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('length', [3, 20])
 def test_a_loop_is_a_reset(replay, length):
     _, text = replay(steady('/a', 0, length) + steady('/a', length, 2 * length, -length, x=2))
@@ -236,6 +240,7 @@ def test_a_faulty_driver_does_not_get_the_clock_while_the_good_one_is_silent(rep
     assert 'b: 120 refused (too_old)' in text and 'a: ' not in text and 'went back' not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'written_at', [lambda time: time, lambda time: time // 10], ids=['paced', 'bursts']
 )
@@ -339,6 +344,7 @@ def record_with_latching(folder, kind, rows, latched):
             writer.write(connections[topic], ns(time), TYPES.serialize_cdr(message, POSE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', ['mcap', 'sqlite3'])
 @pytest.mark.parametrize('how', ['whole', 'window', 'salvaged', 'volatile'])
 def test_an_old_latched_pose_counts(replay, tmp_path, monkeypatch, kind, how):
@@ -355,6 +361,7 @@ def test_an_old_latched_pose_counts(replay, tmp_path, monkeypatch, kind, how):
         assert 'a: 1 warned (old_latched)' in text and replay.estimates()[-1].mean[0] == 4
 
 
+@pytest.mark.slow
 def test_the_summary_gives_faults_with_remedy_and_time_and_the_calibration(replay):
     rows = []
     for time in np.arange(300) / 10:

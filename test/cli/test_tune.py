@@ -11,6 +11,8 @@ pytest.importorskip('rosbags')
 from ci_fusion_ros.bag import BagWriter
 from support.drive_bag import POSE, fill_pose
 
+pytestmark = pytest.mark.slow
+
 #: Variance a second of the robot's random walk, and of each source's white noise.
 WALK, NOISE = 0.02, {'a': 0.04, 'b': 0.25}
 CONFIG = """# Mine.

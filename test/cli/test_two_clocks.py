@@ -11,6 +11,8 @@ pytest.importorskip('rosbags')
 from support import sensor_bags as robot
 from support.sensor_bags import START
 
+pytestmark = pytest.mark.slow
+
 REMARK = 'timed by when it was received'
 POSES = (
     'state: x y\nrate: 0\nprocess_noise: 1\nsources: {{a: {{topic: /pose, stamp: {}, type: {}}}}}'

@@ -111,6 +111,7 @@ def test_a_file_with_two_filters_needs_a_name(load):
         load(both)
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_damaged_text_raises_only_our_error(load, data):
     text = data.draw(st.sampled_from(sorted((ROOT / 'config').glob('*.yaml')))).read_text()

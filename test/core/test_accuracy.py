@@ -54,6 +54,7 @@ def assert_accurate(estimates, cost):
     assert max(trace(covariance * s * right) for s in informations) - 1 < 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(rngs, st.sampled_from([1e4, 1e6, 1e9, 1e12]), st.sampled_from([2, 3]), costs, st.booleans())
 def test_ill_conditioned_inputs(rng, condition, count, cost, aligned):
@@ -77,6 +78,7 @@ def test_sharp_partial_estimate_against_a_vague_prior(rng, ratio, cost):
     assert_accurate([prior, Estimate([0.5], [[10 / ratio]], direction / 3)], cost)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(rngs, st.sampled_from([2, 4]), costs)
 def test_components_in_very_different_units(rng, count, cost):
@@ -137,6 +139,7 @@ def test_low_rank_route_agrees_with_the_dense_one(cost, order, share):
     assert_same_estimate(result, *textbook([prior, part][::order], result.weights))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('size', 'rows', 'cost'),
     [(1024, [None, 3], 'det'), (6, [2] * 128, 'det'), (12, [None] * 64 + [1] * 192, 'trace')],

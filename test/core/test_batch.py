@@ -39,6 +39,7 @@ def assert_matches_fuse(means, covariances, hs, cost, independent=None, sample=N
             assert gains[b] == pytest.approx(gain, rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('cost', ['det', 'trace'])
 @pytest.mark.parametrize('independent', [None, [0.3, 0.8], [0, 1], [1, 0.5], [1, 1]])
 @pytest.mark.parametrize(('rows', 'size'), [([4, 4], 6), ([2, 2], 2), ([3, 1], 3), ([1, 1], 1)])
@@ -46,6 +47,7 @@ def test_pairs(rows, size, independent, cost):
     assert_matches_fuse(*stacks(rows, size), cost, independent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('rows', 'cost'), [([3], 'det'), ([2, 2, 1], 'trace'), ([3, 2], np.trace)])
 def test_other_counts_and_costs(rows, cost):
     assert_matches_fuse(*stacks(rows, 3, count=3), cost)
@@ -77,6 +79,7 @@ def test_empty_batch():
     assert fuse_batch([np.empty((0, 2))] * 2, [np.eye(2)] * 2).covariance.shape == (0, 2, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('field', 'value', 'error'),
     [
@@ -95,6 +98,7 @@ def test_bad_problem_is_named(field, value, error):
         fuse_batch(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('field', 'change', 'message'),
     [

@@ -44,6 +44,7 @@ def excess_under_counterexample(certificate, estimates, gains, claim):
     return variance_ratios(true, claim)[-1]
 
 
+@pytest.mark.slow
 @few
 @given(rngs, counts, costs, st.booleans())
 def test_ci_is_accepted_and_cannot_be_shrunk(rng, count, cost, split):
@@ -61,6 +62,7 @@ def test_ci_is_accepted_and_cannot_be_shrunk(rng, count, cost, split):
         assert excess == pytest.approx(1 / 0.9999, abs=1e-8)
 
 
+@pytest.mark.slow
 @few
 @given(rngs, counts)
 def test_kalman_update_is_rejected_unless_the_errors_are_independent(rng, count):

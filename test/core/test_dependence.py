@@ -90,6 +90,7 @@ def test_given_weights_give_the_textbook_s_split_intersection(seed, bound):
     assert result.cost == pytest.approx(np.linalg.slogdet(covariance)[1])
 
 
+@pytest.mark.slow
 @given(seeds, bounds, st.sampled_from(['det', 'trace']))
 def test_no_other_weights_do_better(seed, bound, cost):
     problem = Problem(seed)
@@ -105,6 +106,7 @@ def test_no_other_weights_do_better(seed, bound, cost):
     assert_allclose(problem.together @ result.weights, 1)
 
 
+@pytest.mark.slow
 @given(seeds, bounds)
 def test_the_bound_holds_for_random_correlations_and_is_certified(seed, bound):
     problem = Problem(seed)
@@ -124,6 +126,7 @@ def test_the_bound_holds_for_random_correlations_and_is_certified(seed, bound):
     assert np.linalg.eigvalsh(result.covariance - true)[0] > -1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('seed', range(6))
 def test_a_cost_function_and_the_semidefinite_program_agree(seed):
     estimates = Problem(seed).estimates

@@ -114,6 +114,7 @@ def test_result_shares_no_memory_with_an_estimate():
     assert np.array_equal(UNIT.covariance, np.eye(2))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings('error')
 @settings(max_examples=300)
 @given(rngs, st.sampled_from([2, 12, 40, 150]), costs)

@@ -25,6 +25,7 @@ def assert_agreement(estimates, cost, **options):
     return found
 
 
+@pytest.mark.slow
 @needs_cvxpy
 @pytest.mark.parametrize('cost', ['det', 'trace'])
 def test_agrees_on_a_hundred_partial_pairs(cost):
@@ -35,6 +36,7 @@ def test_agrees_on_a_hundred_partial_pairs(cost):
         assert check_conservative(estimates, found.gains, found.covariance)
 
 
+@pytest.mark.slow
 @needs_cvxpy
 @pytest.mark.parametrize('cost', ['det', 'trace'])
 @pytest.mark.parametrize(('count', 'split'), [(1, False), (2, True), (4, False), (4, True)])

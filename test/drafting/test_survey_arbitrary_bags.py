@@ -42,6 +42,7 @@ def damage(part, value):
                 damage(child, value)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings('error::RuntimeWarning')
 @pytest.mark.parametrize('seed', range(40))
 def test_no_traceback(seed):

@@ -144,6 +144,7 @@ def test_a_skip_must_leave_something(skip):
         report_of(at_rest({'a': noise(1, 3)}), skip=skip)
 
 
+@pytest.mark.slow
 def test_memory_grows_by_little_more_than_the_tracks(monkeypatch):
     monkeypatch.setattr('ci_fusion_ros.evaluation._track._BATCH', 50)
 

@@ -50,6 +50,7 @@ def test_a_constant_offset_is_one_sample():
     assert result.grade == 'consistent'
 
 
+@pytest.mark.slow
 def test_honest_but_drifting_errors_are_seldom_accused():
     random = np.random.default_rng(0)
     results = [consistency(drifting(random, 0.95, (400, 2))) for _ in range(150)]

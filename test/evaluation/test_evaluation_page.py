@@ -72,6 +72,7 @@ def test_charts_of_a_long_recording_are_small_and_keep_its_spikes():
     assert len(charts.plane_chart([track], [])) < 60_000
 
 
+@pytest.mark.slow
 def test_the_page_fits_a_phone_in_a_browser(folder, tmp_path):
     names = ('chromium', 'chromium-browser', 'google-chrome')
     if not (browser := next(filter(None, map(shutil.which, names)), None)):

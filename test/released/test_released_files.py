@@ -12,6 +12,8 @@ from ci_fusion_ros.config import load_config, read_parameters
 from support.recordings import read_with_rosbags
 from support.rig import write_parameters
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope='module')
 def released(data):
