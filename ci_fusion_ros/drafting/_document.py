@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..config import Config, ConfigError, Section, names, printable, render
 from ..core import FusionError
 from ._clocks import check_clocks
+from ._dimensions import dimension_remarks
 from ._extrinsics import write_transforms
 from ._inputs import describe, write_source
 from ._motion import integrates_pose, write_motion
@@ -54,6 +55,7 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
 
     remarks = [
         *_omissions(left_out),
+        *dimension_remarks(plan),
         *(
             f'{imu.stream.topic} is not used as a heading: {imu.heading_fault}.'
             for imu in plan.imus

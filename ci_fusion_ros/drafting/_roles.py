@@ -1,5 +1,7 @@
 """Which topics move the robot, which are fused, and why the others are not."""
 
+import math
+
 from ..config import names
 from ._classification import find_drifting, has_whole_pose
 from ._imu import Imu, is_raw
@@ -104,6 +106,10 @@ def _with_one_drive(
     plan.imus = assess_imus(streams, plan, drives, survey.tree)
     gyro = next((imu for imu in plan.imus if not imu.rate_fault), None)
     drives = [each for each in drives if gyro or _turns(each)]
+    if camera := _unplaced_camera(plan, survey.tree):
+        for drive in drives:
+            left_out[drive.name] = f"no transform relates it to the camera's axes of {camera.name}"
+        drives = []
     if not drives:
         plan.inertial = inertial_imu(plan, survey.tree)
 
@@ -119,6 +125,16 @@ def _with_one_drive(
         left_out[drives[0].name] = 'odometry needs x, y and a heading, which the bag does not give'
     choose_state(plan, known | set(names.STANDARD if plan.inertial else ()))
     return plan
+
+
+def _unplaced_camera(plan: Plan, tree: Tree) -> Stream | None:
+    """A source in a camera's axes, which odometry would move sideways."""
+    for stream in plan.placement.streams:
+        if stream.is_in_camera_axes:
+            mount = plan.mount_of(stream, tree) if stream.gives('yaw') else None
+            if mount is None or mount.rotation[2, 2] > math.sqrt(0.5):
+                return stream
+    return None
 
 
 def _known(plan: Plan) -> set[str]:

@@ -7,24 +7,22 @@ from ..config import readers as read
 from ..core import MAX_ESTIMATES, MAX_STATE_SIZE
 from ._plan import Plan
 from ._samples import TWIST_ONLY_TYPES
-from ._stream import MEASURED, XY, Stream
+from ._stream import MEASURED, NOISE_RANGE, XY, Stream
 
 #: A ground robot stays within this height (m) and this tilt (rad).
 _FLAT_HEIGHT, _FLAT_TILT = 0.5, 0.5
 #: Roads and floors climb by less than this share of a track's size.
 _SLOPE = 0.1
-#: Noise alone makes values range over some four sigmas, and over more if it has heavy tails.
-_NOISE_RANGE = 6
 
 
 def is_flat(stream: Stream) -> bool:
     """Whether it leaves height and tilt alone, as planar estimators do."""
-    return not stream.extent(['z', 'roll', 'pitch'])
+    return not any(stream.extent([name]) for name in ('z', 'roll', 'pitch'))
 
 
 def is_spatial(streams: list[Stream], *, has_wheels: bool) -> bool:
     for stream in streams:
-        climb = stream.extent(['z']) - _NOISE_RANGE * stream.deviation('z')
+        climb = stream.extent(['z']) - NOISE_RANGE * stream.deviation('z')
         steep = _SLOPE * stream.extent(XY)
         if stream.type == names.FIX_TYPE:
             # Altitudes wander by far more than receivers admit.
@@ -36,7 +34,7 @@ def is_spatial(streams: list[Stream], *, has_wheels: bool) -> bool:
             _, angles = stream.series(['roll', 'pitch'])
             tilt = np.percentile(np.abs(angles), 98) if len(angles) else 0.0
             leaves_plane = stream.gives('z') and (climb > _FLAT_HEIGHT or tilt > _FLAT_TILT)
-        if leaves_plane:
+        if leaves_plane or stream.is_in_camera_axes:
             return True
     return False
 

@@ -22,6 +22,10 @@ MEASURED, ZERO, PLACEHOLDER, BROKEN = 'measured', 'zero', 'placeholder', 'broken
 _ENOUGH = 0.2
 #: Seconds between the messages of a burst.
 _BURST = 1e-3
+#: Noise alone makes values range over some four sigmas, and over more if it has heavy tails.
+NOISE_RANGE = 6
+#: One range is clearly the larger from this factor on. Turns count from this many radians.
+_CLEARLY, _LEAST_TURN = 3, 0.1
 
 
 class Sample(NamedTuple):
@@ -115,11 +119,29 @@ class Stream:
     @cached_property
     def pose_fields(self) -> tuple[str, ...]:
         """The components with a variance; without any, those that are filled in."""
+        if self.is_in_camera_axes and self.is_ever_nonzero(names.ORIENTATION):
+            return tuple(key for key in names.POSE if self.kinds.get(key) in (MEASURED, ZERO))
         if self.type not in (*POSITION_TYPES, names.FIX_TYPE) or self.having(MEASURED, names.POSE):
             return self.having(MEASURED, names.POSE)
         # A position-only estimator leaves the quaternion at the identity.
         has_orientation = self.is_ever_nonzero(names.ORIENTATION)
         return self.having(ZERO, names.POSE if has_orientation else names.POSITION)
+
+    @cached_property
+    def is_in_camera_axes(self) -> bool:
+        """Whether it travels along z and not along y, as a level track does in a camera's frame.
+
+        A climb differs in that it does not turn about y; without orientations, it looks alike.
+        """
+        if self.type not in POSITION_TYPES:
+            return False
+        ahead = self.extent(['z']) - NOISE_RANGE * self.deviation('z')
+        if ahead <= max(_CLEARLY * self.extent(['y']), self.extent(['x']) / _CLEARLY):
+            return False
+        if not self.is_ever_nonzero(names.ORIENTATION):
+            return ahead > 1.0
+        turns = np.ptp(_turns_about_fixed_axes(self.series(names.ORIENTATION)[1]), axis=0)
+        return bool(turns[1] > max(turns[0], turns[2], _LEAST_TURN))
 
     def gives(self, *keys: str) -> bool:
         return set(keys) <= set(self.pose_fields)
