@@ -64,9 +64,9 @@ class Player:
                     self._retained.add(topic)
         if not self._inputs:
             raise BagError(f'the bag has nothing to fuse: {"; ".join(self.remarks)}')
-        self._start_topics = {*map(self.resolve, ('initialpose', 'set_pose'))} - {*self._inputs}
-        kinds = {**dict.fromkeys(self._start_topics, POSE_TYPE), CLOCK_TOPIC: 'Clock'}
-        self._topics = {*self._inputs, *self.transform_topics, *extra} | {
+        self.start_topics = {*map(self.resolve, ('initialpose', 'set_pose'))} - {*self._inputs}
+        kinds = {**dict.fromkeys(self.start_topics, POSE_TYPE), CLOCK_TOPIC: 'Clock'}
+        self._topics = {*self._inputs, *self.transform_topics, *map(self.resolve, extra)} | {
             name
             for name, topic in reader.topics.items()
             if name in kinds and topic.type.endswith(kinds[name]) and not topic.problem
@@ -165,7 +165,7 @@ class Player:
             outputs += pipeline.receive_transforms(message, static=self.transform_topics[topic])
         for name in self._inputs.get(topic, ()):
             outputs += pipeline.receive(name, message, latched=self._reader.topics[topic].latched)
-        if topic in self._start_topics:
+        if topic in self.start_topics:
             pipeline.start_from(message)
         return outputs
 

@@ -16,6 +16,7 @@ from ._output_kinds import FileKind, FolderKind
 from ._player import Player
 from ._reader import BagReader
 from ._staging import staged
+from ._stamps import StampedResults
 from ._summary import Summary
 from ._writer import BagWriter
 
@@ -54,6 +55,7 @@ def replay(
     csv: Path | None = None,
     tum: Path | None = None,
     storage: str = 'mcap',
+    stamps: str | None = None,
     node: str | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -61,7 +63,10 @@ def replay(
     protected: Sequence[Path] = (),
     progress: bool = False,
 ) -> Summary:
-    """Write all of the outputs, or none. `protected` files are never overwritten."""
+    """Write all of the outputs, or none. `protected` files are never overwritten.
+
+    `stamps` is a topic at whose stamps the results are given, in place of those at `rate`.
+    """
     wanted: dict[FileKind | FolderKind, Path | None] = {
         FUSED_BAG: out,
         CSV_EXPORT: csv,
@@ -75,9 +80,14 @@ def replay(
     ):
         places = dict(zip(targets, paths, strict=True))
         reader = files.enter_context(BagReader(bag))
-        player = Player(reader, config, node=node, start=start, end=end)
+        player = Player(
+            reader, config, node=node, start=start, end=end, extra=[stamps] if stamps else []
+        )
         pipeline = Pipeline(config, sender=config.sender)
         summary = Summary(pipeline)
+        stamped = (
+            StampedResults(player.resolve(stamps), reader.topics, pipeline) if stamps else None
+        )
         writer = out and files.enter_context(BagWriter(places[FUSED_BAG], storage))
         write_bag = writer and _bag_output(writer, pipeline, player)
         exports = [
@@ -97,11 +107,21 @@ def replay(
 
         offset = 0
         for now, record in player.records(progress=progress):
+            if stamped:
+                take(
+                    stamped.before(now, record, restarts=record.topic in player.start_topics),
+                    offset,
+                )
             offset = record.time - now
-            if outputs := player.feed(pipeline, now, record):
+            if (outputs := player.feed(pipeline, now, record)) and not stamped:
                 take(outputs, offset)
-        take(player.finish(pipeline), offset)
-        summary.remarks = [*reader.problems, *player.remarks]
+        outputs = player.finish(pipeline)
+        take(stamped.rest() if stamped else outputs, offset)
+        summary.remarks = [
+            *reader.problems,
+            *player.remarks,
+            *(stamped.remarks() if stamped else ()),
+        ]
         if player.clock.basis == BAG_TIME:
             summary.origin = reader.start
         else:

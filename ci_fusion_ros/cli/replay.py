@@ -20,6 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         '--csv', type=Path, metavar='FILE', help='write mean, covariance and weights'
     )
     parser.add_argument('--tum', type=Path, metavar='FILE', help='write the trajectory, for evo')
+    parser.add_argument(
+        '--stamps',
+        metavar='TOPIC',
+        help="give the results at this topic's stamps, such as a camera's, and not at `rate`",
+    )
     add_overwrite_option(parser)
 
 
@@ -38,6 +43,7 @@ def run(options: argparse.Namespace) -> None:
             storage=options.storage,
             csv=options.csv,
             tum=options.tum,
+            stamps=options.stamps,
             node=options.node,
             start=options.start,
             end=options.end,

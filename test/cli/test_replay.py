@@ -373,3 +373,46 @@ def test_the_summary_gives_faults_with_remedy_and_time_and_the_calibration(repla
     assert re.search(r'a: 11 refused \(zero_covariance\): .*remedy: .*\[from 2.0 to 3.0 s\]', text)
     scale = re.search(r'calibration: wheel_scale = (\S+) \+- ', text)[1]
     assert float(scale) == pytest.approx(1 / 1.05, abs=0.01)
+
+
+def pictures(stamps, delay=0.02):
+    rows = []
+    for time, stamp in stamps:
+        message = BagWriter.blank('sensor_msgs/msg/Image')
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(ns(stamp), 10**9)
+        rows.append((time + delay, '/camera', message))
+    return rows
+
+
+def test_results_come_at_the_stamps_of_a_topic_and_hold_late_estimates(replay):
+    moving = [(t + 0.3, '/a', make.pose(t, (2 * t, 0), cov=1e-6)) for t in np.arange(0, 12, 0.25)]
+    stamps = [*np.arange(1, 11, 0.5)]
+    rows = moving + pictures((each, each) for each in stamps)
+    arguments = '--out', 'out', '--tum', 'a.tum', '--stamps', 'camera'
+    assert replay(rows, *arguments, values=parameters('a', rate=0.3))[0] == 0
+    assert [stamp_of(each) for each in replay.estimates()] == [ns(each) for each in stamps]
+    assert np.loadtxt('a.tum')[:, 1] == pytest.approx(2 * np.array(stamps))
+
+
+def test_faulty_stamps_are_counted_and_a_gap_loses_none(replay):
+    times = [(1, 1.013), (2, 2.013), (2.1, 2.013), (2.2, 1.9), (3, -DAY), (4, DAY), (40, 40.0)]
+    rows = steady('/a', 0, 5) + pictures(times)
+    code, text = replay(rows, '--out', 'out', '--stamps', '/camera')
+    assert [stamp_of(each) for each in replay.estimates()] == [*map(ns, (1.013, 1.9, 2.013, 40))]
+    for cause in ('repeated_stamp', 'too_old', 'in_future'):
+        assert code == 0 and f'1 stamps of /camera got no result ({cause})' in text
+
+
+def test_each_run_of_a_looped_bag_gets_its_stamps(replay):
+    rows = steady('/a', 0, 10) + steady('/a', 10, 20, offset=-10, x=7.0)
+    rows += pictures([(5, 5), (9.5, 9.5), (15, 5), (19.5, 9.5)])
+    assert replay(rows, '--out', 'out', '--stamps', '/camera')[0] == 0
+    found = [(stamp_of(each), each.mean[0]) for each in replay.estimates()]
+    assert found == [(ns(t), pytest.approx(x)) for x in (1, 7) for t in (5, 9.5)]
+
+
+@pytest.mark.parametrize(('topic', 'words'), [('/cam', 'mean /camera'), ('/tf', 'has no header')])
+def test_stamps_need_a_stamped_topic(replay, topic, words):
+    rows = [*steady('/a', 0, 1), *pictures([(0, 0)]), (0, '/tf', make.transform(0, 'a', 'b'))]
+    code, text = replay(rows, '--out', 'out', '--stamps', topic)
+    assert code == 1 and words in text and replay.left() == ['a.yaml', 'in']
