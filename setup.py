@@ -25,8 +25,8 @@ setup(
         'apsw',
         'backports.zstd; python_version < "3.14"',
         'lz4',
-        'matplotlib',
         'numpy>=1.21',
+        'plotly>=5.4',
         'pyproj',
         'PyYAML',
         'rosbags>=0.11.9,<0.12',
@@ -35,7 +35,7 @@ setup(
     ],
     extras_require={
         'sdp': ['cvxpy'],
-        'test': ['hypothesis', 'mpmath', 'pytest>=7'],
+        'test': ['hypothesis', 'matplotlib', 'mpmath', 'pytest>=7'],
     },
     entry_points={'console_scripts': ['ci-fusion = ci_fusion_ros.cli:main']},
 )

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from itertools import takewhile
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from benchmarks.measure import Figure, side_by_side
 from benchmarks.processes import CI_FUSION
 from ci_fusion_ros.bag import BagWriter, replay
 from ci_fusion_ros.config import read_parameters
-from ci_fusion_ros.simulation import SimulatedRobot
+from ci_fusion_ros.simulation import TRUTH_TOPIC, SimulatedRobot
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config'
 HUSKY = {
@@ -32,7 +33,11 @@ def run(data: Path) -> list[Figure]:
         folder, bag = Path(name), data / 'bags' / 'husky' / 'husky.bag'
         if not bag.exists():
             print(f'{bag} is absent, so that figure is left out; see --data', file=sys.stderr)
-        return ([_husky(bag, folder)] if bag.exists() else []) + _ten_times_as_long(folder)
+        return [
+            *([_husky(bag, folder)] if bag.exists() else []),
+            *_ten_times_as_long(folder),
+            _evaluation(folder),
+        ]
 
 
 def _husky(bag: Path, folder: Path) -> Figure:
@@ -82,6 +87,25 @@ def _ten_times_as_long(folder: Path) -> list[Figure]:
         Figure(f'Time for the replay {work}', baseline, *seconds_used, 11, overhead=True),
         Figure(f'Peak memory in the replay {work}', baseline, *megabytes, 1.1, 'MB', overhead=True),
     ]
+
+
+def _evaluation(folder: Path) -> Figure:
+    """Of the longer synthetic bag. Each is a whole command, timed by the wall clock."""
+    played = [folder / f'in{10 * SHORT_SECONDS}', '--config', CONFIG / 'demo.yaml', '--overwrite']
+
+    def command(name: str, *options: str) -> Callable[[], object]:
+        line = [*CI_FUSION, name, *played, '--out', folder / name, *options]
+        return lambda: subprocess.run(line, stdout=subprocess.DEVNULL, check=True)
+
+    return Figure(
+        '`evaluate` against the truth, with its report, on two cores',
+        'One replay into a bag',
+        *side_by_side(
+            command('evaluate', '--truth', TRUTH_TOPIC), command('replay'), 3, time.monotonic
+        ),
+        1.3,
+        overhead=True,
+    )
 
 
 def _usage(command: list) -> tuple[float, float]:

@@ -35,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
         inputs = input_paths(playback, options)
         report = options.out, EVALUATION_REPORT
         with staged(report, overwrite=options.overwrite, inputs=inputs) as (folder,):
-            recording, pipeline = playback.play(config, playback.player.records(progress=True))
+            recording, pipeline = playback.play_both()
             evaluation = evaluate(
                 recording,
                 pipeline.health,

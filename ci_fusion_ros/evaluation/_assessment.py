@@ -7,11 +7,13 @@ import numpy as np
 
 from ..adapters import HARMLESS, InputHealth, describe_missing
 from ..core import FusionError
-from ..geometry import IDENTITY, SECOND
+from ..geometry import IDENTITY, SECOND, Array
 from ._agreement import agreements
 from ._alignment import Alignment
+from ._comparison import compare
 from ._faults import faults_of
 from ._figures import Figures, SourceSeries
+from ._outages import outages_of
 from ._recording import Recording
 from ._result import Evaluation
 from ._scoring import Scoring, Series, aligned_results, series_of
@@ -37,7 +39,7 @@ def evaluate(
     scorer = _Scorer(recording, timeline, scoring, aligned_results(results, align))
     ci = scorer.series('CI', results)
     rival = timeline.results('independent')
-    sources = list(scorer.sources())
+    sources = list(scorer.sources(ci))
     in_world = {
         each.name: replace(
             each.track, references=timeline.fused, frames=[IDENTITY] * len(timeline.fused)
@@ -60,6 +62,7 @@ def evaluate(
         calibration=last.calibration if last else {},
         health=health,
         faults=faults_of(health, timeline),
+        outages=list(outages_of(timeline, _active_times(recording, timeline))),
         remarks=[*remarks, *truth_remarks(recording, timeline), *_remarks(recording, ci, sources)],
     )
     return Evaluation(figures, findings_of(figures))
@@ -101,19 +104,36 @@ class _Scorer:
             track = track.take(slice(0))
         return series_of(name, aligned or track, method, self._interval, drifts=drifts)
 
-    def sources(self) -> Iterator[SourceSeries]:
+    def sources(self, ci: Series) -> Iterator[SourceSeries]:
         timeline = self._timeline
         for source, settings in self._recording.config.sources.items():
             for sender in timeline.senders(source) or ['']:
                 name = f'{source}:{sender}' if sender else source
                 track = timeline.estimates(source, sender)
+                series = self.series(name, track, drifts=settings.drifting)
                 yield SourceSeries(
-                    **vars(self.series(name, track, drifts=settings.drifting)),
+                    **vars(series),
                     **timeline.shares(source, sender)._asdict(),
                     source=source,
                     sender=sender,
                     covariance_scale=settings.covariance_scale,
+                    comparison=compare(series, ci),
                 )
+
+
+def _active_times(recording: Recording, timeline: Timeline) -> dict[str, Array]:
+    """When each input gave something. A source that never did has a finding of its own."""
+    config, stretches = recording.config, timeline.stretches
+    times = {
+        name: timeline.times_of([each.run.motion[name] for each in stretches])
+        for name in recording.motion_inputs
+        if config.motion.enabled
+    }
+    for source in config.sources:
+        for sender in timeline.senders(source):
+            name = f'{source}:{sender}' if sender else source
+            times[name] = timeline.estimates(source, sender).times
+    return times
 
 
 def _why_nothing_was_fused(timeline: Timeline, health: Mapping[str, InputHealth]) -> str:

@@ -1,153 +1,123 @@
-"""Charts as SVG, of a size that does not grow with the recording.
+"""Charts as data for page.js, of a size that does not grow with the recording."""
 
-No name is drawn. Titles and legends are the page's, where text stays text and can wrap.
-"""
-
-import io
-import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import base64
+import json
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
 
 from ..geometry import Array
-from ._residuals import Column
+from . import _markup as markup
+from ._outages import longest_pause
+from ._result import printable
 
-_INK, _GRID = '#52606d', '#e6eaee'
-_BINS = 200
-_MOST_POINTS = 1500
-#: The radius, in sigmas, of the ellipse that holds 95% of a planar Gaussian.
-_ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
+#: The most points on a page, and in one curve: some 10 MB, and ten a second for an hour.
+_PAGE_POINTS, _CURVE_POINTS = 800_000, 36_000
+_LONGEST_NAME = 30
+
+#: A `line` or `dots` keep their extremes when thinned, and the others are averaged. A `band`
+#: reaches from -y to y, and a `region` is a closed outline.
+Style = Literal['line', 'dots', 'mean', 'dashed', 'band', 'region']
 
 
-class Trace(NamedTuple):
-    """Points in the plane, with a row of NaN where the line breaks."""
+class Curve(NamedTuple):
+    """It is broken at a NaN, and where its times have an outage."""
 
-    points: Array
+    name: str
     colour: str
-    joined: bool
+    style: Style
+    times: Array
+    y: Array
+    #: In a chart of the plane.
+    x: Array | None = None
 
 
-class Region(NamedTuple):
-    centre: Array
-    covariance: Array
-    colour: str
+class Chart(NamedTuple):
+    caption: str
+    y_label: str
+    curves: Sequence[Curve]
+    #: Only a chart of the plane has one. The others share the time axis.
+    x_label: str = ''
+    #: Its curves follow the span of time that is chosen.
+    follows_time: bool = True
+    #: Spans of time to shade.
+    shaded: Sequence[tuple[float, float]] = ()
 
 
-def plane_chart(traces: Sequence[Trace], regions: Sequence[Region], *, origin: bool = False) -> str:
-    axes = _axes((4.6, 4.0), 'x (m)', 'y (m)')
-    for points, colour, joined in traces:
-        if joined:
-            axes.plot(*_thinned(points).T, color=colour, linewidth=1.1)
-        else:
-            axes.plot(*points.T, '.', color=colour, markersize=3, markeredgewidth=0, alpha=0.7)
-    for centre, covariance, colour in regions:
-        variances, directions = np.linalg.eigh(covariance)
-        width, height = 2 * _ELLIPSE_SIGMAS * np.sqrt(np.abs(variances))
-        angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
-        style = {'facecolor': f'{colour}14', 'edgecolor': colour, 'linewidth': 1.0, 'zorder': 3}
-        axes.add_patch(Ellipse(tuple(centre), width, height, angle=angle, **style))
-        axes.plot(*centre, '.', color=colour, markersize=5 if origin else 2, zorder=4)
-    if origin:
-        axes.plot(0, 0, '+', color='black', markersize=11, zorder=5)
-    axes.set_aspect('equal', adjustable='datalim')
-    return _svg(axes)
+class Charts:
+    """Collects the charts of a page."""
+
+    def __init__(self, duration: float) -> None:
+        self._duration, self._charts = duration, list[Chart]()
+
+    def grid(self, *charts: Chart | None, wide: bool = False) -> str:
+        """The HTML of the places where they will be drawn."""
+        figures = []
+        for chart in charts:
+            if chart and (curves := [each for each in chart.curves if np.isfinite(each.y).any()]):
+                shape = 'plane' if chart.x_label else 'time'
+                figures.append(markup.figure(len(self._charts), chart.caption, shape))
+                self._charts.append(chart._replace(curves=curves))
+        return markup.grid(figures, wide=wide)
+
+    def to_json(self) -> str:
+        """It is safe inside a script element."""
+        most = _points_per_curve([len(c.y) for chart in self._charts for c in chart.curves])
+        charts = [
+            chart._asdict() | {'curves': [_packed(each, most) for each in chart.curves]}
+            for chart in self._charts
+        ]
+        document = {'duration': self._duration or 1.0, 'charts': charts}
+        return json.dumps(document, separators=(',', ':')).replace('<', r'\u003c')
 
 
-def error_chart(column: Column, colour: str, duration: float) -> str:
-    """Each bin shows its extremes, so that thinning hides no spike."""
-    axes = _axes((3.8, 1.8), 'time (s)')
-    starts, times = _bins(column.times)
-    band = 3 * _means(column.deviations, starts)
-    extremes = [pick.reduceat(column.errors, starts) for pick in (np.minimum, np.maximum)]
-    for part in _unbroken(times):
-        axes.fill_between(times[part], -band[part], band[part], color=colour, alpha=0.16, lw=0)
-        zigzag = np.column_stack(extremes)[part].ravel()
-        marker = '.' if len(part) == 1 else ''
-        axes.plot(times[part].repeat(2), zigzag, color=colour, linewidth=0.8, marker=marker)
-    # A huge covariance at the start would flatten all the rest.
-    reach = 1.1 * max(np.abs(column.errors).max(), np.percentile(band, 90)) or 1.0
-    axes.set(xlim=(0, duration or 1), ylim=(-reach, reach))
-    return _svg(axes)
+def _points_per_curve(lengths: list[int]) -> int:
+    """Short curves leave their share to the long ones."""
+    most = _CURVE_POINTS
+    while np.minimum(lengths, most).sum() > _PAGE_POINTS:
+        most = int(0.9 * most)
+    return most
 
 
-def weight_chart(
-    times: Array, by_colour: Mapping[str, Array], duration: float, *, stack: bool
-) -> str:
-    axes = _axes((4.6, 2.6), 'time (s)', 'weight')
-    starts, centres = _bins(times)
-    means = np.array([_means(each, starts) for each in by_colour.values()])
-    for part in _unbroken(centres):
-        if stack:
-            axes.stackplot(centres[part], means[:, part], colors=list(by_colour), alpha=0.8, lw=0)
-        else:
-            for mean, colour in zip(means, by_colour, strict=True):
-                axes.plot(centres[part], mean[part], color=colour, linewidth=1.1)
-    axes.set(xlim=(0, duration or 1), ylim=(0, 1.02))
-    return _svg(axes)
+def _packed(curve: Curve, most: int) -> dict[str, Any]:
+    rows = np.array([curve.times, curve.y, *([] if curve.x is None else [curve.x])])
+    if curve.style != 'region':
+        rows = _thinned(_broken(rows), most, curve.style)
+    name = printable(curve.name)
+    return {
+        'name': name if len(name) <= _LONGEST_NAME else f'{name[: _LONGEST_NAME - 1]}…',
+        'colour': curve.colour,
+        'style': curve.style,
+        **dict(zip('tyx', map(_encoded, rows), strict=False)),
+    }
 
 
-def distance_chart(
-    times: Array, by_colour: Mapping[str, Array], duration: float, gate: float
-) -> str:
-    """The largest distance in each bin. Those far beyond the gate run off the top."""
-    axes = _axes((4.6, 2.6), 'time (s)', 'sigmas')
-    starts, centres = _bins(times)
-    for colour, distances in by_colour.items():
-        peaks = np.maximum.reduceat(distances, starts)
-        for part in _unbroken(centres):
-            axes.plot(centres[part], peaks[part], color=colour, linewidth=0.9)
-    if gate:
-        axes.axhline(gate, color=_INK, linestyle='--', linewidth=0.9)
-    axes.set(xlim=(0, duration or 1), ylim=(0, min(axes.get_ylim()[1], 4 * gate or math.inf)))
-    return _svg(axes)
+def _broken(rows: Array) -> Array:
+    gaps = np.flatnonzero(np.diff(rows[0]) > longest_pause(rows[0]))
+    breaks = np.full((len(rows), len(gaps)), np.nan)
+    breaks[0] = rows[0, gaps]
+    return np.insert(rows, gaps + 1, breaks, axis=1)
 
 
-def _bins(times: Array) -> tuple[Array, Array]:
-    """The first index and the mean time of each stretch of time that has samples."""
-    edges = np.linspace(times[0], times[-1], _BINS, endpoint=False)
-    starts = np.unique(np.searchsorted(times, edges))
-    return starts, _means(times, starts)
+def _thinned(rows: Array, most: int, style: Style) -> Array:
+    """Of each group of points, keep a break and the two extremes, so that no spike is lost."""
+    if (count := rows.shape[1]) <= most:
+        return rows
+    size = -(-2 * count // most)
+    groups = np.pad(rows[1], (0, -count % size), mode='edge').reshape(-1, size)
+    missing = np.isnan(groups)
+    if style in ('line', 'dots'):
+        lowest, highest = (np.where(missing, np.inf, s * groups).argmin(axis=1) for s in (1, -1))
+        picks = [lowest, highest, np.where(missing.any(axis=1), missing.argmax(axis=1), lowest)]
+        return rows[:, np.unique((size * np.arange(len(groups)) + picks).clip(max=count - 1))]
+    starts = np.arange(0, count, size)
+    return np.add.reduceat(rows, starts, axis=1) / np.diff(starts, append=count)
 
 
-def _means(values: Array, starts: Array) -> Array:
-    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
-
-
-def _unbroken(times: Array) -> list[Array]:
-    """The indices of each part between gaps, across which no line may be drawn."""
-    steps = np.diff(times)
-    gaps = np.flatnonzero(steps > 5 * np.median(steps)) if len(steps) else steps.astype(int)
-    return np.split(np.arange(len(times)), gaps + 1)
-
-
-def _thinned(points: Array) -> Array:
-    starts = np.arange(0, len(points), len(points) // _MOST_POINTS + 1)
-    broken = np.logical_or.reduceat(np.isnan(points[:, 0]), starts)
-    return np.where(broken[:, None], np.nan, points[starts])
-
-
-def _axes(inches: tuple[float, float], x_label: str, y_label: str = '') -> Axes:
-    """As narrow as a phone, where the page shows it at full size."""
-    figure, (width, height) = Figure(figsize=inches), inches
-    figure.subplots_adjust(
-        left=0.66 / width, right=0.97, bottom=0.45 / height, top=1 - 0.2 / height
-    )
-    axes = figure.add_subplot(axisbelow=True, frame_on=False)
-    axes.set_xlabel(x_label, color=_INK, fontsize=10)
-    axes.set_ylabel(y_label, color=_INK, fontsize=10)
-    axes.tick_params(length=0, labelsize=10, labelcolor=_INK)
-    axes.locator_params(nbins=5)
-    axes.grid(color=_GRID)
-    return axes
-
-
-def _svg(axes: Axes) -> str:
-    text = io.StringIO()
-    with rc_context({'svg.fonttype': 'none', 'svg.hashsalt': 'ci-fusion'}):
-        axes.figure.canvas.print_figure(text, format='svg', metadata={'Date': None})
-    return text.getvalue()
+def _encoded(values: Array) -> tuple[float, str]:
+    """A base, and single-precision offsets from it, so that UTM coordinates lose nothing."""
+    finite = values[np.isfinite(values)]
+    base = float(np.median(finite)) if len(finite) else 0.0
+    offsets = (values - base).clip(-1e38, 1e38).astype('<f4')
+    return base, base64.b64encode(offsets.tobytes()).decode()

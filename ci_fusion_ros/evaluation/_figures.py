@@ -8,7 +8,9 @@ from ..adapters import InputHealth
 from ..config import Config
 from ..geometry import Array
 from ._agreement import Agreement
+from ._comparison import Comparison
 from ._faults import Fault
+from ._outages import Outage
 from ._scoring import Scoring, Series
 from ._timeline import Timeline
 
@@ -20,6 +22,7 @@ class SourceSeries(Series):
     Attributes:
         weights, distances: Its weight in each result of CI, and its sigmas from the rest.
         statuses: In how many of those results it had each status of SourceReport.msg.
+        comparison: With CI, if the truth scores its position.
     """
 
     source: str
@@ -28,6 +31,7 @@ class SourceSeries(Series):
     distances: Array
     statuses: Counter[str]
     covariance_scale: float
+    comparison: Comparison | None
 
     @property
     def mean_weight(self) -> float:
@@ -63,6 +67,7 @@ class Figures:
     calibration: Mapping[str, tuple[float, float]]
     health: Mapping[str, InputHealth]
     faults: list[Fault]
+    outages: list[Outage]
     remarks: list[str]
 
     @property
@@ -74,3 +79,8 @@ class Figures:
     @property
     def series(self) -> list[Series]:
         return [self.ci, *([self.independent] if self.independent else []), *self.sources]
+
+    @property
+    def compared_series(self) -> list[Series]:
+        """Those with errors worth showing. Without a truth, CI is the reference of the sources."""
+        return self.series if self.truth_components else [*self.sources]

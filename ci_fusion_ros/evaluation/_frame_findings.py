@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from ._figures import Figures
 from ._finding import Finding
 from ._metrics import Accuracy, accuracy_of
-from ._residuals import errors_of
 
 #: A position error that alignment would cut to this share is a matter of frames.
 _FRAME_FAULT = 0.25
@@ -50,7 +49,7 @@ def frame_findings(figures: Figures, accuracy: Accuracy) -> Iterator[Finding]:
         )
         yield Finding('note', 'height_offset', '', text)
     aligned = ci.track.thinned(_FRAME_SAMPLES).aligned('rigid')
-    rest = aligned and accuracy_of(errors_of(aligned.residuals())).position_rmse
+    rest = aligned and accuracy_of(aligned.errors()).position_rmse
     if rest and rest < _FRAME_FAULT * accuracy.position_rmse:
         text = (
             f'A shift and a rotation would cut the position error to {rest:.3g} m. If the truth '

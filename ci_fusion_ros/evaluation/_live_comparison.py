@@ -33,6 +33,7 @@ class LiveComparison:
         outputs = self._naive.advance(now)
         if topic in self._names:
             outputs += self._naive.receive(self._names[topic], message)
+            self.recording.note_motion(self.health)
         elif topic == TRUTH_TOPIC:
             self.recording.add_truth(message)
         else:

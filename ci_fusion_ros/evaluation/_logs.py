@@ -52,6 +52,20 @@ class EstimateLog:
             rotation=numbers[end:].reshape(3, 3) if has_rotation else None,
         )
 
+    def means(self, size: int) -> Array:
+        """Of a log whose estimates all have that size."""
+        return np.asarray(self._numbers)[np.asarray(self._starts)[:, None] + np.arange(size)]
+
+    def stacked(self, rows: Array) -> tuple[Array, Array, Array | None]:
+        """The means, covariances and rotations of estimates that have one form."""
+        template = self.templates[self.forms[rows[0]]]
+        size, has_rotation = len(template.mean), template.rotation is not None
+        end = size + size * size
+        places = np.asarray(self._starts)[rows, None] + np.arange(end + 9 * has_rotation)
+        numbers = np.asarray(self._numbers)[places]
+        rotations = numbers[:, end:].reshape(-1, 3, 3) if has_rotation else None
+        return numbers[:, :size], numbers[:, size:end].reshape(-1, size, size), rotations
+
 
 class Shares(NamedTuple):
     """A source's weight in each result, its sigmas from the rest, and a count of its statuses."""

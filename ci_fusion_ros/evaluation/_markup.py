@@ -1,6 +1,5 @@
 """Pieces of HTML. Every name and sentence reaches the page through `text`."""
 
-import base64
 import html
 import re
 from collections.abc import Iterable
@@ -56,17 +55,20 @@ def key(name: str, colour: str) -> str:
     return f'<span class="key"><i style="background:{colour}"></i>{text(name)}</span>'
 
 
-def legend(colours: Iterable[tuple[str, str]]) -> str:
-    return f'<p class="legend">{" ".join(key(*each) for each in colours)}</p>'
+def details(summary: str, content: str, *, is_open: bool) -> str:
+    """`summary` is HTML."""
+    opening = '<details open>' if is_open else '<details>'
+    return content and f'{opening}<summary>{summary}</summary>{content}</details>'
 
 
-def figure(svg: str, caption: str) -> str:
-    source = f'data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}'
+def figure(number: int, caption: str, shape: str) -> str:
+    buttons = '<button class="svg">SVG</button><button class="pdf">PDF</button>'
     return (
-        f'<figure><figcaption>{text(caption)}</figcaption>'
-        f'<img src="{source}" alt="Chart: {text(caption)}"></figure>'
+        f'<figure data-chart="{number}"><figcaption><span>{text(caption)}</span>{buttons}'
+        f'</figcaption><div class="plot {shape}"></div></figure>'
     )
 
 
-def grid(figures: Iterable[str]) -> str:
-    return f'<div class="grid">{"".join(figures)}</div>'
+def grid(figures: Iterable[str], *, wide: bool) -> str:
+    content = ''.join(figures)
+    return content and f'<div class="{"stack" if wide else "grid"}">{content}</div>'

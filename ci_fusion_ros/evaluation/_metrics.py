@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from ..config import ORIENTATION, POSITION
 from ..geometry import Array
-from ._residuals import Errors
+from ._residuals import Column, Errors, lengths_of
 
 #: The share of errors outside the coverage region, and of honest series outside the NEES bounds.
 _RISK = 0.05
@@ -28,12 +28,24 @@ class Score(NamedTuple):
     coverage: float
 
 
+class Spread(NamedTuple):
+    """Of a series of errors. The median and the largest are those of their sizes."""
+
+    mean: float
+    rms: float
+    median: float
+    largest: float
+
+
 @dataclass(frozen=True)
 class Accuracy:
     """How far a series of estimates is from the truth."""
 
     samples: int
     rmse: dict[str, float]
+    #: Of the length of the error, if it has such components.
+    position: Spread | None
+    orientation: Spread | None
 
     @property
     def position_rmse(self) -> float | None:
@@ -102,7 +114,13 @@ def _score(squares: Array, sizes: Array) -> Score:
 
 def accuracy_of(errors: Errors) -> Accuracy:
     rmse = {label: rms(each.errors) for label, each in errors.columns.items()}
-    return Accuracy(len(errors.times), rmse)
+    lengths = (lengths_of(errors, group) for group in (POSITION, ORIENTATION))
+    return Accuracy(len(errors.times), rmse, *(each and spread_of(each) for each in lengths))
+
+
+def spread_of(column: Column) -> Spread:
+    errors, sizes = column.errors, np.abs(column.errors)
+    return Spread(float(errors.mean()), rms(errors), float(np.median(sizes)), float(sizes.max()))
 
 
 def consistency_of(errors: Errors) -> Consistency:

@@ -1,13 +1,16 @@
 """Filling a recording from a bag."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..adapters import TF_TYPE, Pipeline
 from ..bag import Player, Record
 from ..config import Config, suggestion
+from ._background import in_background
 from ._file_truth import FileTruth
+from ._logs import EstimateLog
 from ._recording import Kind, Recording
 from ._tf_truth import Link, TransformTruth, choose_link, missing_link
 from ._truth import TRUTH_TYPES, TruthError
@@ -81,7 +84,8 @@ class Playback:
             self.truth.file, times, is_from_start=not window.get('start')
         )
         extra = [self.truth.topic] if self.truth.topic else []
-        self.player = Player(reader, config, extra=extra, **window)
+        self._new_player = partial(Player, reader, config, extra=extra, **window)
+        self.player = self._new_player()
         self._static = list(self._static_transforms()) if self.truth.topic else []
 
     def _static_transforms(self) -> Iterator[Any]:
@@ -92,27 +96,39 @@ class Playback:
         for _, _, message in self._reader.messages(dict.fromkeys(topics)):
             yield from getattr(message, 'transforms', ())
 
+    def play_both(self) -> tuple[Recording, Pipeline]:
+        """Fuse by CI, and on another core under the assumption of independence."""
+        with in_background(self._independent_results) as independent:
+            recording, pipeline = self.play(self.config, self.player.records(progress=True))
+            for run, results in zip(recording.runs, independent(), strict=True):
+                run.results['independent'] = results
+        return recording, pipeline
+
+    def _independent_results(self) -> list[EstimateLog]:
+        config, player = self.config, self._new_player()
+        recording = Recording(config)
+        pipeline = Pipeline(config, sender=config.sender, assume_independent=True)
+        for _ in _fuse(player, player.records(), pipeline, recording, 'independent'):
+            pass
+        return [run.results['independent'] for run in recording.runs]
+
     def play(
-        self,
-        config: Config,
-        records: Iterable[tuple[int, Record]],
-        kinds: Sequence[Kind] = ('independent', 'ci'),
+        self, config: Config, records: Iterable[tuple[int, Record]]
     ) -> tuple[Recording, Pipeline]:
-        """Fuse the player's `records` once for each of the `kinds`, which end with CI."""
+        """Fuse the player's `records` by CI."""
         recording = Recording(config, any_frame=self._any_frame, truth_fields=self._truth_fields)
-        truth, player = self.truth, self.player
+        truth = self.truth
         transforms = truth.link and TransformTruth(config, truth.link, self._static)
         for transform in self._static:
             recording.truth_reader.add_static(transform)
-        pipelines = {kind: _pipeline(kind, recording) for kind in kinds}
-        for now, record in records:
-            # CI goes last, so that a reset is known before its listener hears of the new run.
-            for kind, pipeline in pipelines.items():
-                outputs = player.feed(pipeline, now, record)
-                if pipeline.engine.clock_resets == len(recording.runs):
-                    recording.restart()
-                for output in outputs:
-                    recording.add_output(kind, output)
+        pipeline: Pipeline = Pipeline(
+            config,
+            sender=config.sender,
+            listener=lambda estimate: recording.follow_resets(pipeline).observe(estimate),
+            motion_listener=lambda *pose: recording.follow_resets(pipeline).add_odometry(*pose),
+        )
+        for now, record in _fuse(self.player, records, pipeline, recording, 'ci'):
+            recording.note_motion(pipeline.health)
             if truth.topic:
                 recording.runs[-1].truth.clock.note(record.time, now)
             if record.topic != truth.topic or record.message is None:
@@ -123,14 +139,11 @@ class Playback:
             else:
                 recording.add_truth(record.message)
             recording.runs[-1].truth.received_at(record.time)
-        for kind, pipeline in pipelines.items():
-            for output in player.finish(pipeline):
-                recording.add_output(kind, output)
         if self._file:
             self._file.add_to(recording)
         if truth.topic and not any(run.truth for run in recording.runs):
             raise self._no_truth(truth.topic)
-        return recording, pipelines['ci']
+        return recording, pipeline
 
     def _no_truth(self, topic: str) -> TruthError:
         if link := self.truth.link:
@@ -160,13 +173,19 @@ class Playback:
         ]
 
 
-def _pipeline(kind: Kind, recording: Recording) -> Pipeline:
-    config = recording.config
-    if kind == 'independent':
-        return Pipeline(config, sender=config.sender, assume_independent=True)
-    return Pipeline(
-        config,
-        sender=config.sender,
-        listener=recording.observe,
-        motion_listener=recording.add_odometry,
-    )
+def _fuse(
+    player: Player,
+    records: Iterable[tuple[int, Record]],
+    pipeline: Pipeline,
+    recording: Recording,
+    kind: Kind,
+) -> Iterator[tuple[int, Record]]:
+    """Enter the results in the recording, and pass each record on once it has been fed."""
+    for now, record in records:
+        outputs = player.feed(pipeline, now, record)
+        recording.follow_resets(pipeline)
+        for output in outputs:
+            recording.add_output(kind, output)
+        yield now, record
+    for output in player.finish(pipeline):
+        recording.add_output(kind, output)

@@ -1,13 +1,15 @@
 """All that an evaluation needs, gathered while a bag or a robot runs."""
 
+from array import array
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from ..config import Config
+from ..adapters import InputHealth, Pipeline
+from ..config import Config, inputs_of
 from ..engine import Observation, Output, PoseSample, StateSpace
 from ..geometry import Array, so3
 from ._logs import EstimateLog, ReportLog
@@ -27,6 +29,8 @@ class Run:
         default_factory=lambda: defaultdict(EstimateLog)
     )
     results: dict[Kind, EstimateLog] = field(default_factory=lambda: defaultdict(EstimateLog))
+    #: By name, when each input of the motion model was heard.
+    motion: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array('q')))
     #: Of CI.
     reports: ReportLog = field(default_factory=ReportLog)
 
@@ -45,6 +49,8 @@ class Recording:
     ) -> None:
         self.config = config
         self._space = StateSpace(config.state)
+        self.motion_inputs = [name for name in inputs_of(config) if name not in config.sources]
+        self._received = dict.fromkeys(self.motion_inputs, 0)
         self.runs = [Run(TruthLog(self._space, truth_fields))]
         self.truth_reader = TruthReader(config, any_frame=any_frame)
         #: What was skipped or assumed in reading the truth.
@@ -69,6 +75,13 @@ class Recording:
         estimate.rotation = rotation if space.spatial else None
         self.observe(estimate)
 
+    def note_motion(self, health: Mapping[str, InputHealth]) -> None:
+        """Call it after each message, with the accounts of a pipeline."""
+        for name, received in self._received.items():
+            if (account := health[name]).received != received:
+                self._received[name] = account.received
+                self.runs[-1].motion[name].append(account.last_heard)
+
     def add_output(self, kind: Kind, output: Output) -> None:
         run, mean, covariance = self.runs[-1], output.mean, output.covariance
         if kind == 'ci':
@@ -86,6 +99,12 @@ class Recording:
         self, stamp: int, position: Array, rotation: Array | None, frame: str = '', child: str = ''
     ) -> None:
         self.runs[-1].truth.append(self.truth_reader.pose(stamp, position, rotation, frame, child))
+
+    def follow_resets(self, pipeline: Pipeline) -> 'Recording':
+        """Restart if its clock has gone back. Its listeners hear of a new run before its caller."""
+        if pipeline.engine.clock_resets == len(self.runs):
+            self.restart()
+        return self
 
     def restart(self) -> None:
         """Begin a new run, because the clock has gone back."""

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from ..bag import FolderKind, begins_with
+from . import _page
 from ._result import Evaluation
 
 DEMO_TITLE = 'A synthetic robot with correlated localizers'
@@ -17,8 +18,8 @@ def _report_kind(command: str, title: str) -> FolderKind:
     }
 
     def own_files(folder: Path) -> list[str]:
-        present = [name for name in tests if (folder / name).is_file()]
-        return [name for name in present if tests[name](folder / name)]
+        files = filter(Path.is_file, (folder / name for name in tests))
+        return [each.name for each in files if not each.stat().st_size or tests[each.name](each)]
 
     return FolderKind(f'a report of `ci-fusion {command}`', own_files)
 
@@ -29,9 +30,7 @@ EVALUATION_REPORT = _report_kind('evaluate', f'(?!{DEMO_TITLE})')
 
 def write_report(evaluation: Evaluation, folder: Path) -> None:
     """Make `folder`, with report.json and report.html in it."""
-    from ._page import render  # It loads matplotlib, which takes a second.
-
-    page = render(evaluation)
+    page = _page.render(evaluation)
     document = json.dumps(evaluation.to_json(), indent=2, allow_nan=False)
     folder.mkdir(parents=True)
     (folder / 'report.json').write_text(f'{document}\n', encoding='utf-8')

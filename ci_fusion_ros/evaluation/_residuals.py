@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,35 @@ def errors_of(residuals: Iterable[Residual | None]) -> Errors:
     times, squares, sizes = np.asarray(totals).reshape(-1, 3).T
     columns = {label: Column(*np.asarray(each).reshape(-1, 3).T) for label, each in rows.items()}
     return Errors(times, squares, sizes, columns)
+
+
+def merged(parts: Sequence[Errors]) -> Errors:
+    """In order of time."""
+
+    def joined(pieces: Iterable[Sequence[Array]]) -> Array:
+        rows = np.concatenate([np.empty((3, 0)), *map(np.array, pieces)], axis=1)
+        return rows[:, np.argsort(rows[0], kind='stable')]
+
+    labels = dict.fromkeys(label for part in parts for label in part.columns)
+    columns = {
+        label: Column(*joined(part.columns[label] for part in parts if label in part.columns))
+        for label in labels
+    }
+    times, squares, sizes = joined(part[:3] for part in parts)
+    return Errors(times, squares, sizes, columns)
+
+
+def lengths_of(errors: Errors, group: Sequence[str]) -> Column | None:
+    """At each time, the length of the error in a group of components, and the one claimed."""
+    if not (columns := [errors.columns[name] for name in group if name in errors.columns]):
+        return None
+    times = np.unique(np.concatenate([each.times for each in columns]))
+    squares = np.zeros((2, len(times)))
+    for column in columns:
+        places = np.searchsorted(times, column.times)
+        counts = np.bincount(places, minlength=len(times)).clip(min=1)
+        squares += [np.bincount(places, each**2, len(times)) / counts for each in column[1:]]
+    return Column(times, *np.sqrt(squares))
 
 
 class Comparer:

@@ -8,10 +8,11 @@ from ..adapters import InputHealth, table
 from ..geometry import Transform, so3
 from ._agreement import Agreement
 from ._alignment import scale_of
+from ._comparison import Comparison
 from ._faults import Fault
 from ._figures import Figures, SourceSeries
 from ._finding import Finding
-from ._metrics import Accuracy, Consistency
+from ._metrics import Accuracy, Consistency, spread_of
 from ._relative_error import RelativeError
 from ._scoring import Series
 from ._tables import (
@@ -37,10 +38,9 @@ class Evaluation:
         figures = self.figures
         if figures.truth_components:
             tables = [table(main_table(figures), 2), table(error_table(figures), 1)]
-            tables.append(table(component_table(figures), 1))
         else:
             tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
-        tables.append(table(calibration_table(figures), 1))
+        tables += [table(each(figures), 1) for each in (component_table, calibration_table)]
         lines = [f'{each.level}: {each.text}' for each in self.verdict]
         lines += [f'weight: {weight_meaning(figures)}']
         lines += [f'remark: {remark}' for remark in figures.remarks]
@@ -66,6 +66,11 @@ class Evaluation:
             'ci': _series(figures.ci),
             'independent': figures.independent and _series(figures.independent),
             'sources': {each.name: _source(each) for each in figures.sources},
+            'comparisons': {
+                each.name: _comparison(each.comparison)
+                for each in figures.sources
+                if each.comparison
+            },
             'agreement': [_agreement(each) for each in figures.agreements],
             'calibration': {
                 name: {'value': value, 'deviation': deviation}
@@ -73,6 +78,9 @@ class Evaluation:
             },
             'inputs': {name: _input(health) for name, health in figures.health.items() if name},
             'faults': [_fault(each) for each in figures.faults],
+            'outages': [
+                {'input': each.input, 'span': (each.start, each.end)} for each in figures.outages
+            ],
             'remarks': figures.remarks,
         }
         return _strict(document)
@@ -87,6 +95,10 @@ def _series(series: Series) -> dict[str, Any]:
     return {
         'estimates': len(series.track),
         'accuracy': series.accuracy and _accuracy(series.accuracy, series.consistency),
+        'residuals': {
+            label: dict(zip(('mean', 'rms', 'median', 'max'), spread_of(column), strict=True))
+            for label, column in series.errors.columns.items()
+        },
         'relative_error': series.relative and _relative_error(series.relative),
         'alignment': series.alignment
         and {'method': series.alignment, 'runs': [_frame(each) for each in series.track.frames]},
@@ -110,12 +122,26 @@ def _source(series: SourceSeries) -> dict[str, Any]:
     }
 
 
+def _comparison(comparison: Comparison) -> dict[str, Any]:
+    return {
+        'position_rmse': comparison.source_rmse,
+        'ci_position_rmse': comparison.ci_rmse,
+        'axes': comparison.axes,
+        'alignment': comparison.alignment,
+        'share': comparison.share,
+    }
+
+
 def _accuracy(accuracy: Accuracy, consistency: Consistency | None) -> dict[str, Any]:
     return {
         'samples': accuracy.samples,
         'effective_samples': consistency and consistency.effective_samples,
         'position_rmse': accuracy.position_rmse,
         'orientation_rmse': accuracy.orientation_rmse,
+        'position_median': accuracy.position and accuracy.position.median,
+        'position_max': accuracy.position and accuracy.position.largest,
+        'orientation_median': accuracy.orientation and accuracy.orientation.median,
+        'orientation_max': accuracy.orientation and accuracy.orientation.largest,
         'component_rmse': accuracy.rmse,
         'claimed_position_rmse': consistency and consistency.claimed_position,
         'claimed_orientation_rmse': consistency and consistency.claimed_orientation,

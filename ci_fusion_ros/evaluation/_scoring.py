@@ -6,7 +6,7 @@ from ..core import FusionError
 from ._alignment import Alignment
 from ._metrics import Accuracy, Consistency, accuracy_of, consistency_of
 from ._relative_error import RelativeError
-from ._residuals import Errors, errors_of
+from ._residuals import Errors
 from ._track import Track
 from ._truth import TruthError
 
@@ -59,7 +59,7 @@ def series_of(
     name: str, track: Track, alignment: Alignment | None, interval: float | None, *, drifts: bool
 ) -> Series:
     """Without an `interval`, the reference is no truth and nothing is scored."""
-    errors = errors_of(track.residuals())
+    errors = track.errors()
     if interval is None or not errors.columns:
         return Series(name, track, alignment, drifts, errors, None, None, None)
     consistency = None if drifts else consistency_of(errors)

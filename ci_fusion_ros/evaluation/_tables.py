@@ -1,16 +1,27 @@
 """The tables that the terminal and the page share. Each begins with its heading row."""
 
 import math
+from collections.abc import Callable
 
-from ..config import POSE, POSITION
+from ..config import ORIENTATION, POSITION, TURN_RATE, VELOCITY
 from ._agreement import CONFLICT
 from ._figures import Figures, SourceSeries
-from ._metrics import Consistency
+from ._metrics import Consistency, Spread, rms, spread_of
 from ._scoring import Series
 
 Rows = list[list[str]]
 
 _NONE = '-'
+_UNITS = {
+    name: unit
+    for group, unit in (
+        (POSITION, 'm'),
+        (ORIENTATION, 'deg'),
+        (VELOCITY, 'm/s'),
+        (TURN_RATE, 'rad/s'),
+    )
+    for name in group
+}
 
 
 def main_table(figures: Figures) -> Rows:
@@ -19,8 +30,8 @@ def main_table(figures: Figures) -> Rows:
             [each.name, str(len(each.track)), _weight(each), f'{each.fused_share:.0%}']
             for each in figures.sources
         ]
-    heading = ['', 'covariance', 'position (m)', 'claimed (m)', 'NEES/dof', 'bounds', 'in 95%']
-    rows = [[*heading, 'weight']]
+    heading = ['', 'covariance', 'position (m)', 'median', 'max', 'claimed (m)']
+    rows = [[*heading, 'NEES/dof', 'bounds', 'in 95%', 'weight']]
     rows += [[each.name, *_scores(figures, each), _weight(each)] for each in figures.series]
     return without_empty_columns(rows)
 
@@ -43,21 +54,26 @@ def weight_meaning(figures: Figures) -> str:
 def _scores(figures: Figures, series: Series) -> list[str]:
     accuracy, consistency = series.accuracy, series.consistency
     if accuracy is None:
-        return ['not scored', *[_NONE] * 5]
+        return ['not scored', *[_NONE] * 7]
     position = number(accuracy.position_rmse)
     axes = [name for name in POSITION if name in accuracy.rmse]
     if axes and len(axes) < len(set(POSITION).intersection(figures.truth_components)):
         position = f'({" ".join(axes)}) {position}'
+    errors = position, *_median_and_max(accuracy.position, number)
     if consistency is None:
-        return ['drifting', position, *[_NONE] * 4]
+        return ['drifting', *errors, *[_NONE] * 4]
     return [
         _grade(consistency) if figures.tests_covariance else 'untested',
-        position,
+        *errors,
         number(consistency.claimed_position),
         number(consistency.nees),
         '{:.2f}-{:.2f}'.format(*consistency.nees_bounds),
         f'{consistency.coverage:.1%}',
     ]
+
+
+def _median_and_max(spread: Spread | None, shown: Callable[[float], str]) -> list[str]:
+    return [shown(spread.median), shown(spread.largest)] if spread else [_NONE, _NONE]
 
 
 def _grade(consistency: Consistency) -> str:
@@ -69,11 +85,22 @@ def _grade(consistency: Consistency) -> str:
 def error_table(figures: Figures) -> Rows:
     """The orientation error, and the relative pose error."""
     span = f'{figures.scoring.interval:g} s'
-    rows = [['', 'angle (deg)', 'claimed (deg)', f'RPE {span} (m)', f'RPE {span} (deg)']]
+    rows = [
+        [
+            '',
+            'angle (deg)',
+            'median',
+            'max',
+            'claimed (deg)',
+            f'RPE {span} (m)',
+            f'RPE {span} (deg)',
+        ]
+    ]
     for each in figures.series:
         accuracy, consistency, relative = each.accuracy, each.consistency, each.relative
         cells = [
             degrees(accuracy.orientation_rmse if accuracy else None),
+            *_median_and_max(accuracy.orientation if accuracy else None, degrees),
             degrees(consistency.claimed_orientation if consistency else None),
             number(relative.position_rmse if relative else None),
             degrees(relative.orientation_rmse if relative else None),
@@ -92,11 +119,43 @@ def calibration_table(figures: Figures) -> Rows:
 
 
 def component_table(figures: Figures) -> Rows:
-    """The RMSE of what is neither position nor orientation, each in its own unit."""
-    scored = [(each.name, each.accuracy.rmse) for each in figures.series if each.accuracy]
-    labels = dict.fromkeys(label for _, rmse in scored for label in rmse if label not in POSE)
-    rows = [[label, *(number(rmse.get(label)) for _, rmse in scored)] for label in labels]
-    return without_empty_columns([['RMSE of', *(name for name, _ in scored)], *rows])
+    """The RMS error by axis; without a truth, the RMS departure from the fused result."""
+    scored = [each for each in figures.compared_series if each.errors.columns]
+    rows = [['RMSE of' if figures.truth_components else 'RMS from CI', *(e.name for e in scored)]]
+    for label in dict.fromkeys(label for each in scored for label in each.errors.columns):
+        columns = (each.errors.columns.get(label) for each in scored)
+        cells = (number(each and unit_factor(label) * rms(each.errors)) for each in columns)
+        rows.append([with_unit(label), *cells])
+    return without_empty_columns(rows)
+
+
+def residual_table(series: Series) -> Rows:
+    rows = [['', 'mean', 'RMS', 'median size', 'max size']]
+    for label, column in series.errors.columns.items():
+        spread = spread_of(column)
+        if abs(spread.mean) < 1e-9 * spread.rms:  # The round-off of an alignment.
+            spread = spread._replace(mean=0.0)
+        rows.append([with_unit(label), *(number(unit_factor(label) * each) for each in spread)])
+    return rows
+
+
+def comparison_table(figures: Figures) -> Rows:
+    rows = [['source', 'its error (m)', "CI's error (m)", 'axes', 'share of results', 'aligned']]
+    for each in figures.sources:
+        if found := each.comparison:
+            errors = number(found.source_rmse), number(found.ci_rmse)
+            terms = ' '.join(found.axes), f'{found.share:.0%}', found.alignment or _NONE
+            rows.append([each.name, *errors, *terms])
+    return without_empty_columns(rows)
+
+
+def with_unit(label: str) -> str:
+    return f'{label} ({_UNITS[label]})' if label in _UNITS else label
+
+
+def unit_factor(label: str) -> float:
+    """From SI to the unit that is shown."""
+    return math.degrees(1) if label in ORIENTATION else 1.0
 
 
 def agreement_table(figures: Figures) -> Rows:

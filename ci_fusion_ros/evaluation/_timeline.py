@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine import StateSpace
-from ..geometry import IDENTITY, SECOND
+from ..geometry import IDENTITY, SECOND, Array
 from ._logs import EstimateLog, Shares
 from ._recording import Kind, Recording, Run
 from ._residuals import Comparer
@@ -51,14 +52,20 @@ class Timeline:
 
     @cached_property
     def fused(self) -> list[Trajectory]:
-        logs = [each.run.results['ci'] for each in self.stretches]
         trajectories = []
-        for log in logs:
-            means = np.empty((len(log), self.space.size))
-            for row in range(len(log)):
-                means[row] = log[row].mean
-            trajectories.append(Trajectory(self.space, np.array(log.stamps), means))
+        for log in (each.run.results['ci'] for each in self.stretches):
+            trajectories.append(
+                Trajectory(self.space, np.array(log.stamps), log.means(self.space.size))
+            )
         return trajectories
+
+    def times_of(self, stamps: Sequence[ArrayLike]) -> Array:
+        """The stamps of each stretch, as seconds on the timeline."""
+        pieces = [
+            each.offset + (np.array(own, dtype=np.int64) - each.start) / SECOND
+            for each, own in zip(self.stretches, stamps, strict=True)
+        ]
+        return np.concatenate(pieces)
 
     def results(self, kind: Kind) -> Track:
         """Each result as an estimate of the whole state, to be scored as a source is."""

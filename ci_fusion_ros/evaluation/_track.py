@@ -10,13 +10,16 @@ from ..config import POSITION
 from ..engine import Observation
 from ..geometry import IDENTITY, Array, Transform
 from ._alignment import Alignment, fit_alignment, scale_of, scaled
+from ._direct import DirectEstimates, is_direct
 from ._logs import EstimateLog
 from ._relative_error import Ends, RelativeError, pairs_of, relative_error
-from ._residuals import Comparer, Residual
+from ._residuals import Comparer, Errors, Residual, errors_of, merged
 from ._trajectory import States, Trajectory
 
 #: Estimates are unpacked this many at a time, which bounds the memory.
 _BATCH = 1024
+#: Or, as arrays, so many that their covariances hold about this many numbers.
+_BATCH_NUMBERS = 200_000
 #: An alignment is fitted to no more estimates than this. Further ones would hardly move it.
 _MOST_ALIGNED = 20_000
 
@@ -64,13 +67,47 @@ class Track:
         """Split by what is observed: one message may give a pose and a twist."""
         labels = [[self.comparer.labels(each) for each in log.templates] for log in self.logs]
         numbers: dict[tuple[str, ...], int] = defaultdict(lambda: len(numbers))
-        places = zip(self.runs, self.rows, strict=True)
+        places = zip(self.runs.tolist(), self.rows.tolist(), strict=True)
         found = (numbers[labels[run][self.logs[run].forms[row]]] for run, row in places)
         parts = np.fromiter(found, int, len(self))
         return [self.take(parts == number) for number in numbers.values()]
 
     def states(self) -> States:
-        return self.comparer.states(self, len(self))
+        space = self.comparer.space
+        states = States(space, np.empty((len(self), space.size)), np.empty((len(self), 3, 3)))
+        for places, direct in self._batches():
+            part = direct.states if direct else self.comparer.states(self.take(places), len(places))
+            states.values[places], states.rotations[places] = part.values, part.rotations
+        return states
+
+    def errors(self) -> Errors:
+        parts = []
+        for places, direct in self._batches():
+            batch, run = self.take(places), self.runs[places[0]]
+            if direct:
+                reference = batch._reference(run).moved(self.frames[run])
+                parts.append(direct.errors(reference, batch.times))
+            else:
+                parts.append(errors_of(batch.residuals()))
+        return merged(parts)
+
+    def _batches(self) -> Iterator[tuple[Array, DirectEstimates | None]]:
+        """Places in the track that lie in one run, with their estimates if those are direct."""
+        space = self.comparer.space
+        size = max(_BATCH_NUMBERS // space.size**2, 1)
+        for run in np.unique(self.runs).tolist():
+            log, in_run = self.logs[run], np.flatnonzero(self.runs == run)
+            forms = np.asarray(log.forms, dtype=int)[self.rows[in_run]]
+            indirect = [n for n in np.unique(forms) if not is_direct(log.templates[n], space)]
+            forms[np.isin(forms, indirect)] = -1
+            for form in np.unique(forms).tolist():
+                alike = in_run[forms == form]
+                for places in np.split(alike, range(size, len(alike), size)):
+                    rows, scale = self.rows[places], scale_of(self.frames[run])
+                    yield (
+                        places,
+                        None if form < 0 else DirectEstimates.read(log, rows, space, scale),
+                    )
 
     def residuals(self) -> Iterator[Residual | None]:
         """One for each estimate; None where the reference cannot score it."""
@@ -111,5 +148,4 @@ class Track:
 
     def _reference(self, run: int) -> States:
         """For a track that lies within that run."""
-        stamps = self.logs[run].stamps
-        return self.references[run].at(np.array([stamps[row] for row in self.rows], dtype=np.int64))
+        return self.references[run].at(np.asarray(self.logs[run].stamps)[self.rows])

@@ -1,112 +1,179 @@
-"""The view from above: the whole track, and one moment of it from close by."""
+"""The track from above, one moment of it from close by, and each component through time."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import IDENTITY, Array, Transform
+from ..config import POSITION
+from ..geometry import SECOND, Array
 from . import _markup as markup
-from ._alignment import scale_of
-from ._charts import Region, Trace, plane_chart
+from ._charts import Chart, Charts, Curve, Style
 from ._figures import Figures
 from ._scoring import Series
-from ._track import Track
-from ._trajectory import Trajectory
+from ._tables import unit_factor, with_unit
+from ._trajectory import States
 
 _TRUTH_COLOUR = '#1f2933'
-#: The most of each that a chart shows, which bounds the size of the page.
-_ELLIPSES, _DOTS, _LINE_POINTS = 24, 400, 1400
+_ELLIPSES = 24
+#: The radius, in sigmas, of the ellipse that holds 95% of a planar Gaussian.
+_ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
 #: Ellipses are enlarged until their standard deviation is about this share of the track's size.
 _VISIBLE = 0.012
 #: Estimates are shown up to the size of the track away from it, and at least this far (m).
 _LEAST_REACH = 10.0
 #: Seconds within which estimates are shown together.
 _NEAR = 1.0
+#: The most states of one series that are unpacked, which bounds the memory.
+_MOST_STATES = 36_000
 
 
-def track_section(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
+class _Path(NamedTuple):
+    """States in the frame of CI, with NaN for what is unknown."""
+
+    name: str
+    colour: str
+    style: Style
+    times: Array
+    values: Array
+
+    def curve(self, y: int, x: int | None = None, factor: float = 1.0) -> Curve:
+        known = ~np.isnan(self.values[:, [y, y if x is None else x]]).any(axis=1)
+        times, values = self.times[known], self.values[known]
+        across = None if x is None else values[:, x]
+        return Curve(self.name, self.colour, self.style, times, factor * values[:, y], across)
+
+
+def track_section(
+    figures: Figures, shown: Sequence[tuple[Series, str]], charts: Charts, most_components: int
+) -> str:
     """`shown` are the series with their colours, CI first."""
-    if not {'x', 'y'} <= set(figures.config.state):
-        return ''
-    keys = [(series.name, colour) for series, colour in shown]
-    if {'x', 'y'} <= set(figures.truth_components):
-        keys.insert(0, ('truth', _TRUTH_COLOUR))
-    charts = markup.grid([_overview(figures, shown), _close_up(figures, shown)])
-    lead = 'Each ellipse should hold the true position 95% of the time.'
-    return markup.section('Track', lead, markup.legend(keys), charts)
-
-
-def _overview(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
-    plane = [figures.config.state.index(name) for name in 'xy']
-    timeline, track, colour = figures.timeline, figures.ci.track, shown[0][1]
-    scalings = [IDENTITY._replace(rotation=scale_of(each) * np.eye(3)) for each in track.frames]
-    fused = _path(timeline.fused, scalings)
-    lowest, highest = np.nanmin(fused, axis=0), np.nanmax(fused, axis=0)
-    size, traces, cut = (highest - lowest).max(), [], False
-    for series, own_colour in shown:
-        if series is not figures.ci and series is not figures.independent and series.track:
-            dots = _positions(series.track, track.frames)
-            # A source that has diverged would shrink the track to a dot.
-            reach = max(size, _LEAST_REACH)
-            near = ((lowest - reach <= dots) & (dots <= highest + reach)).all(axis=1)
-            traces.append(Trace(dots[near], own_colour, joined=False))
-            cut |= not near.all()
-    traces.append(Trace(_path(timeline.truth, track.frames), _TRUTH_COLOUR, joined=True))
-    traces.append(Trace(fused, colour, joined=True))
-
-    results = list(track.thinned(_ELLIPSES))
-    blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
-    usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
-    factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
-    regions = [
-        Region(each.mean[plane], factor**2 * block, colour)
-        for each, block in zip(results, blocks, strict=True)
+    paths = [
+        _path(figures, series, colour)
+        for series, colour in reversed(shown)
+        if series.track and series is not figures.independent
     ]
-    enlarged = f', enlarged {factor:g} times' if factor > 1 else ''
-    chart = plane_chart([each for each in traces if len(each.points)], regions)
-    omitted = '; estimates far from it are left out' if cut else ''
-    return markup.figure(chart, f"The whole track, with CI's ellipses{enlarged}{omitted}")
+    if figures.truth_components:
+        paths.insert(-1, _truth_path(figures))
+    components = [
+        Chart(
+            with_unit(name), with_unit(name), [e.curve(k, None, unit_factor(name)) for e in paths]
+        )
+        for k, name in enumerate(figures.config.state[:most_components])
+    ]
+    is_planar = {'x', 'y'} <= set(figures.config.state)
+    through_time = markup.details(
+        'Each component through time', charts.grid(*components), is_open=not is_planar
+    )
+    if not is_planar:
+        return markup.section('State', '', through_time)
+    axes = _widest_plane(figures.config.state, paths[-1])
+    plane = charts.grid(_overview(figures, paths, axes), _close_up(figures, shown, axes))
+    lead = 'Each ellipse should hold the true position 95% of the time.'
+    return markup.section('Track', lead, plane, through_time)
 
 
-def _path(trajectories: Sequence[Trajectory], frames: Sequence[Transform]) -> Array:
-    """x and y, with a row of NaN at each gap."""
+def _path(figures: Figures, series: Series, colour: str) -> _Path:
+    frames, track = figures.ci.track.frames, series.track
+    track = track.take(slice(None, None, len(track) // _MOST_STATES | 1))  # Odd: parts alternate.
     pieces = []
-    for trajectory, frame in zip(trajectories, frames, strict=True):
-        stamps, stride = trajectory.stamps, len(trajectory) // _LINE_POINTS + 1
-        gaps = np.flatnonzero(np.diff(stamps) > trajectory.longest_bridge)
-        shown = np.union1d(stamps[::stride], stamps[gaps[::stride]] + 1)  # Unknown in a gap.
-        pieces += [np.full((1, 2), np.nan), trajectory.at(shown).moved(frame).positions[:, :2]]
-    points = np.concatenate(pieces[1:])
-    return points[:0] if np.isnan(points).any(axis=1).all() else points
-
-
-def _positions(track: Track, frames: Sequence[Transform]) -> Array:
-    """Of the estimates that give x and y outright, laid on the truth as `frames` place it."""
-    dots = track.take(slice(None, None, len(track) // _DOTS | 1))  # Odd, since parts alternate.
-    pieces = []
-    for run, part in dots.by_run():
+    for run, part in track.by_run():
         states = part.states()
         if frames[run] is not track.frames[run]:
             states = states.moved(frames[run] @ track.frames[run].inverse())
-        pieces.append(states.positions[:, :2])
-    points = np.concatenate(pieces)
-    return points[~np.isnan(points).any(axis=1)]
+        pieces.append(_values(states))
+    style: Style = 'line' if series is figures.ci or series.drifts else 'dots'
+    return _Path(series.name, colour, style, track.times, np.concatenate(pieces))
 
 
-def _close_up(figures: Figures, shown: Sequence[tuple[Series, str]]) -> str:
+def _truth_path(figures: Figures) -> _Path:
+    timeline, stamps, pieces = figures.timeline, [], []
+    runs = zip(timeline.stretches, timeline.truth, figures.ci.track.frames, strict=True)
+    for stretch, truth, frame in runs:
+        last = max(stretch.run.reports.stamps, default=stretch.since) + SECOND
+        during = truth.stamps[(stretch.since <= truth.stamps) & (truth.stamps <= last)]
+        stamps.append(during[:: len(during) // _MOST_STATES + 1])
+        pieces.append(_values(truth.at(stamps[-1]).moved(frame)))
+    times = timeline.times_of(stamps)
+    order = np.argsort(times, kind='stable')
+    return _Path('truth', _TRUTH_COLOUR, 'line', times[order], np.concatenate(pieces)[order])
+
+
+def _values(states: States) -> Array:
+    """With angles that agree with the rotations, within half a turn."""
+    values, (axes, columns) = states.values.copy(), states.space.orientation
+    if (known := states.is_oriented).any():
+        r = states.rotations[known]
+        roll, yaw = np.arctan2(r[:, 2, 1], r[:, 2, 2]), np.arctan2(r[:, 1, 0], r[:, 0, 0])
+        angles = np.column_stack([roll, np.arcsin(-r[:, 2, 0].clip(-1, 1)), yaw])
+        values[np.flatnonzero(known)[:, None], columns] = angles[:, axes]
+    return values
+
+
+def _widest_plane(state: Sequence[str], fused: _Path) -> list[str]:
+    """x and y, unless the track lies in x and z, as it does in a camera's axes."""
+    sizes = {name: np.ptp(fused.values[:, state.index(name)]) for name in POSITION if name in state}
+    return ['x', 'z' if sizes.get('z', 0.0) > 3 * sizes['y'] else 'y']
+
+
+def _overview(figures: Figures, paths: Sequence[_Path], axes: list[str]) -> Chart:
+    plane = x, y = [figures.config.state.index(name) for name in axes]
+    fused = paths[-1].values[:, plane]
+    lowest, highest = fused.min(axis=0), fused.max(axis=0)
+    size, curves, is_cut = (highest - lowest).max(), [], False
+    reach = max(size, _LEAST_REACH)
+    for path in paths:
+        # A source that has diverged would shrink the track to a dot.
+        places = path.values[:, plane]
+        far = ((places < lowest - reach) | (highest + reach < places)).any(axis=1)
+        far &= path.colour != _TRUTH_COLOUR
+        curves.append(path._replace(times=path.times[~far], values=path.values[~far]).curve(y, x))
+        is_cut |= far.any()
+
+    sample = figures.ci.track.thinned(_ELLIPSES)
+    results = list(sample)
+    blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
+    usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
+    factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
+    outlines = [
+        _ellipse(time, each.mean[plane], factor**2 * block)
+        for time, each, block in zip(sample.times, results, blocks, strict=True)
+    ]
+    name = "CI's ellipses" + (f' × {factor:g}' if factor > 1 else '')  # noqa: RUF001
+    curves.append(Curve(name, paths[-1].colour, 'region', *np.hstack(outlines)))
+    caption = 'The track' + ('; estimates far from it are left out' if is_cut else '')
+    return Chart(caption, with_unit(axes[1]), curves, with_unit(axes[0]))
+
+
+def _close_up(
+    figures: Figures, shown: Sequence[tuple[Series, str]], axes: list[str]
+) -> Chart | None:
     """The moment is the middle one, so that it flatters nobody."""
-    times, regions = figures.ci.errors.times, []
+    times, curves = figures.ci.errors.times, []
     time = times[len(times) // 2]
-    for series, colour in shown:
+    for series, colour in reversed(shown):
+        if series.drifts:
+            continue
         around = series.track.take(np.abs(series.track.times - time) <= _NEAR)
-        near = [each for each in around.residuals() if each and {'x', 'y'} <= set(each.labels)]
-        if near and not series.drifts:
+        if near := [each for each in around.residuals() if each and {*axes} <= {*each.labels}]:
             nearest = min(near, key=lambda each: abs(each.time - time))
-            rows = [nearest.labels.index(name) for name in 'xy']
+            rows = [nearest.labels.index(name) for name in axes]
             block = nearest.covariance[np.ix_(rows, rows)]
-            regions.append(Region(nearest.error[rows], block, colour))
-    if not regions:
-        return ''
+            outline = _ellipse(nearest.time, nearest.error[rows], block)
+            curves.append(Curve(series.name, colour, 'region', *outline))
+    if not curves:
+        return None
     centre = 'the truth' if figures.truth_components else 'the fused position'
-    chart = plane_chart([], regions[::-1], origin=True)
-    return markup.figure(chart, f'Around {centre} (+) at {time:.0f} s, to scale')
+    curves.append(Curve(centre, _TRUTH_COLOUR, 'dots', np.array([time]), np.zeros(1), np.zeros(1)))
+    caption = f'Around {centre} at {time:.0f} s, to scale'
+    return Chart(caption, with_unit(axes[1]), curves, with_unit(axes[0]), follows_time=False)
+
+
+def _ellipse(time: float, centre: Array, covariance: Array) -> Array:
+    """Rows of time, y and x, which end with a break."""
+    variances, directions = np.linalg.eigh(covariance)
+    angles = np.append(np.linspace(0, math.tau, 49), np.nan)
+    half_axes = _ELLIPSE_SIGMAS * directions * np.sqrt(np.abs(variances))
+    x, y = centre[:, None] + half_axes @ [np.cos(angles), np.sin(angles)]
+    return np.array([np.full(len(angles), time), y, x])

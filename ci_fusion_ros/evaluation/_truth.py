@@ -19,6 +19,8 @@ TRUTH_TYPES = (
     *(f'geometry_msgs/msg/{name}Stamped' for name in ('Pose', 'Point', 'Transform', 'Twist')),
 )
 
+_PLACEHOLDER = Noise().placeholder
+
 
 class TruthError(FusionError):
     """The ground truth cannot be used."""
@@ -159,5 +161,5 @@ def _measured(values: dict[str, float], holder: Any) -> dict[str, float]:
     """Leave out the axes that a placeholder variance marks as not measured."""
     if not hasattr(holder, 'covariance'):
         return values
-    pairs = zip(values.items(), holder.covariance[::7], strict=True)
-    return {name: value for (name, value), variance in pairs if variance < Noise().placeholder}
+    pairs = zip(values.items(), np.asarray(holder.covariance)[::7].tolist(), strict=True)
+    return {name: value for (name, value), variance in pairs if variance < _PLACEHOLDER}

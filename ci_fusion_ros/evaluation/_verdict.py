@@ -10,7 +10,8 @@ from ._agreement import CONFLICT
 from ._figures import Figures, SourceSeries
 from ._finding import Finding, Level
 from ._frame_findings import UNTESTED, frame_findings
-from ._metrics import Accuracy, Consistency
+from ._metrics import Consistency
+from ._residuals import lengths_of
 
 _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 
@@ -30,14 +31,16 @@ def findings_of(figures: Figures) -> list[Finding]:
     """The first finding is the one on the fused result, and the problems follow it."""
     accuracy = figures.ci.accuracy
     if accuracy:
-        findings = [*_of_comparison(figures, accuracy), *frame_findings(figures, accuracy)]
+        findings = [*_of_comparison(figures), *_of_independence(figures)]
+        findings += frame_findings(figures, accuracy)
         if figures.scoring.align:  # An alignment for each would hide an offset between sources.
             findings += _of_conflicts(figures)
     else:
         findings = [*_of_agreement(figures)]
     for source in figures.sources:
         findings += [*_of_honesty(figures, source), *_of_weight(figures, source)]
-    findings += [*_of_availability(figures), *_of_refusals(figures), *_of_warnings(figures)]
+    findings += [*_of_availability(figures), *_of_outages(figures)]
+    findings += [*_of_refusals(figures), *_of_warnings(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
     if not figures.tests_covariance:
         return [Finding('note', 'inconclusive', '', UNTESTED), *findings]
@@ -83,24 +86,30 @@ def _of_fusion(consistency: Consistency | None) -> Finding:
     return Finding('good', consistency.grade, '', text)
 
 
-def _of_comparison(figures: Figures, ci: Accuracy) -> Iterator[Finding]:
-    axes = ci.rmse.keys() & POSITION
-    rivals = [
-        (each.accuracy.position_rmse, each.name)
-        for each in figures.sources
-        if each.accuracy and each.accuracy.position_rmse and axes <= each.accuracy.rmse.keys()
-        if each.alignment == figures.ci.alignment
-    ]
-    if rivals and (own := ci.position_rmse):
-        best, name = min(rivals)
-        text = (
-            f'The position error is {own:.3g} m RMS, against {best:.3g} m '
-            f'for the best source, {name}.'
-        )
-        if own <= best:
-            yield Finding('good', 'beats_sources', name, text)
-        else:
-            yield Finding('note', 'trails_source', name, text)
+def _of_comparison(figures: Figures) -> Iterator[Finding]:
+    """The best source is the one that does best beside CI, each on its own terms."""
+    compared = [(each.name, each.comparison) for each in figures.sources if each.comparison]
+    if not compared:
+        return
+    name, best = max(compared, key=lambda pair: pair[1].ci_rmse / (pair[1].source_rmse or 1e-300))
+    terms = []
+    if figures.ci.accuracy and len(best.axes) < len(figures.ci.accuracy.rmse.keys() & POSITION):
+        terms.append(f'in {" and ".join(best.axes)}')
+    if best.share < 1 - _NOTICEABLE:
+        terms.append(f'over the {best.share:.0%} of the results that it covers')
+    if best.alignment != figures.ci.alignment:
+        terms.append(f'with both aligned by `{best.alignment}`')
+    text = (
+        f'The position error is {best.ci_rmse:.3g} m RMS, against {best.source_rmse:.3g} m for '
+        f'{", ".join(["the best source", name, *terms])}.'
+    )
+    if best.ci_rmse <= best.source_rmse:
+        yield Finding('good', 'beats_sources', name, text)
+    else:
+        yield Finding('note', 'trails_source', name, f'{text} That source alone does better.')
+
+
+def _of_independence(figures: Figures) -> Iterator[Finding]:
     naive = figures.independent and figures.independent.consistency
     if naive and naive.grade == 'overconfident' and figures.tests_covariance:
         text = f'Fusion that assumes independence would be overconfident ({_evidence(naive)}).'
@@ -192,6 +201,29 @@ def _of_availability(figures: Figures) -> Iterator[Finding]:
     if (share := disputed.mean()) > _NOTICEABLE:
         text = f'Sources contradicted each other, with no majority, in {share:.0%} of the results.'
         yield Finding('problem', 'disputed', '', text)
+
+
+def _of_outages(figures: Figures) -> Iterator[Finding]:
+    # Without a `timeout`, a source may be one that is silent at rest.
+    may_rest = {
+        each.name
+        for each in figures.sources
+        if not (each.drifts or figures.config.sources[each.source].timeout)
+    }
+    lengths = figures.ci.accuracy and lengths_of(figures.ci.errors, POSITION)
+    for name in dict.fromkeys(each.input for each in figures.outages):
+        own = [each for each in figures.outages if each.input == name]
+        if len(own) == 1 and own[0].is_late_start:
+            yield Finding('note', 'late_start', name, f'{name} began only at {own[0].end:.1f} s.')
+            continue
+        _, start, end, _ = max(own, key=lambda each: each.end - each.start)
+        text = f'{name} gave nothing for {end - start:.1f} s, from {start:.1f} to {end:.1f} s'
+        text += f', the longest of {len(own)} outages.' if len(own) > 1 else '.'
+        if lengths and (during := (start <= lengths.times) & (lengths.times <= end)).any():
+            text += f' The position error then reached {lengths.errors[during].max():.3g} m.'
+        lost = sum(each.end - each.start for each in own if not each.is_late_start)
+        is_problem = name not in may_rest and lost > _NOTICEABLE * figures.timeline.duration
+        yield Finding('problem' if is_problem else 'note', 'outage', name, text)
 
 
 def _of_refusals(figures: Figures) -> Iterator[Finding]:

@@ -5,13 +5,10 @@ import pytest
 from ci_fusion_ros.cli import main
 
 pytest.importorskip('rosbags')
-pytest.importorskip('matplotlib')
 
 from support.drive_bag import CONFIG, DEVIATION, position, write_drive
 
 pytestmark = pytest.mark.slow
-
-BLANK_PAGE = '<!DOCTYPE html><title>drive · fusion report</title>'
 
 
 @pytest.fixture(scope='module')
@@ -22,7 +19,7 @@ def bag(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of the time, and has tests of its own."""
-    monkeypatch.setattr('ci_fusion_ros.evaluation._page.render', lambda _: BLANK_PAGE)
+    monkeypatch.setattr('ci_fusion_ros.evaluation._page.render', lambda _: '')
 
 
 @pytest.fixture

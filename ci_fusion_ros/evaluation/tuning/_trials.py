@@ -15,7 +15,7 @@ from ...geometry import SECOND, Array
 from .._assessment import checked_results, truth_remarks
 from .._metrics import Accuracy, Consistency, accuracy_of, consistency_of
 from .._playback import Playback
-from .._residuals import Errors, errors_of
+from .._residuals import Errors, merged
 from .._scoring import Scoring, aligned_results
 from .._timeline import Timeline
 from .._track import Track
@@ -83,7 +83,7 @@ class Trials:
         self._records = list(playback.player.records(progress=True))
         self.original = self.replay(playback.config)
         self.has_truth = self.original.timeline.has_truth
-        times = errors_of(self.original.results.residuals()).times
+        times = self.original.results.errors().times
         if len(times) < 3 * FEWEST_ERRORS:
             raise FusionError(
                 f'only {len(times)} results can be scored; tune on a longer recording'
@@ -103,7 +103,7 @@ class Trials:
         return len(self._records)
 
     def replay(self, config: Config, count: int | None = None) -> Replay:
-        recording, pipeline = self._playback.play(config, self._records[:count], ['ci'])
+        recording, pipeline = self._playback.play(config, self._records[:count])
         timeline = Timeline(recording, self._scoring.skip)
         remarks = [*self._playback.remarks(recording), *truth_remarks(recording, timeline)]
         return Replay(timeline, checked_results(timeline, pipeline.health), config, remarks)
@@ -188,4 +188,4 @@ class Trials:
 
 
 def pooled_errors(tracks: Iterable[Track]) -> Errors:
-    return errors_of(chain.from_iterable(track.residuals() for track in tracks))
+    return merged([track.errors() for track in tracks])
