@@ -19,8 +19,8 @@ _TRUTH_COLOUR = '#1f2933'
 _ELLIPSES = 24
 #: The radius, in sigmas, of the ellipse that holds 95% of a planar Gaussian.
 _ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
-#: Ellipses are enlarged until their standard deviation is about this share of the track's size.
-_VISIBLE = 0.012
+#: Ellipses are enlarged until the wider ones' deviation is about this share of the track's size.
+_VISIBLE = 0.015
 #: Estimates are shown up to the size of the track away from it, and at least this far (m).
 _LEAST_REACH = 10.0
 #: Seconds within which estimates are shown together.
@@ -134,8 +134,8 @@ def _overview(figures: Figures, paths: Sequence[_Path], axes: list[str]) -> Char
     sample = figures.ci.track.thinned(_ELLIPSES)
     results = list(sample)
     blocks = [each.covariance[np.ix_(plane, plane)] for each in results]
-    usual = np.sqrt(np.median([block.trace() / 2 for block in blocks]))
-    factor = max(float(f'{_VISIBLE * size / usual:.0e}'), 1.0)
+    widest = np.sqrt(np.percentile([block.trace() / 2 for block in blocks], 90))
+    factor = max(float(f'{_VISIBLE * size / widest:.0e}'), 1.0)
     outlines = [
         _ellipse(time, each.mean[plane], factor**2 * block)
         for time, each, block in zip(sample.times, results, blocks, strict=True)

@@ -11,6 +11,7 @@ from ._figures import Figures, SourceSeries
 from ._finding import Finding, Level
 from ._frame_findings import UNTESTED, frame_findings
 from ._metrics import Consistency
+from ._outages import Outage
 from ._residuals import lengths_of
 
 _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
@@ -19,6 +20,8 @@ _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 _NOTICEABLE = 0.05
 #: With fewer independent errors the bounds of the NEES are too wide to mean much.
 _FEW_SAMPLES = 5
+#: Metres. Localizers that wait for motion publish well before the robot has gone this far.
+_AT_REST = 1.0
 _WHY_NO_WEIGHT = {
     'unused': 'the result is tighter without it',
     'gated': 'it disagrees with the others and is left out',
@@ -221,9 +224,22 @@ def _of_outages(figures: Figures) -> Iterator[Finding]:
         text += f', the longest of {len(own)} outages.' if len(own) > 1 else '.'
         if lengths and (during := (start <= lengths.times) & (lengths.times <= end)).any():
             text += f' The position error then reached {lengths.errors[during].max():.3g} m.'
-        lost = sum(each.end - each.start for each in own if not each.is_late_start)
-        is_problem = name not in may_rest and lost > _NOTICEABLE * figures.timeline.duration
+        lost = sum(
+            each.end - each.start
+            for each in own
+            if not (each.is_late_start or (name in may_rest and _is_at_rest(figures, each)))
+        )
+        is_problem = lost > _NOTICEABLE * figures.timeline.duration
         yield Finding('problem' if is_problem else 'note', 'outage', name, text)
+
+
+def _is_at_rest(figures: Figures, outage: Outage) -> bool:
+    track = figures.ci.track
+    # With the next two results, which show a move that nothing else has seen.
+    first, last = np.searchsorted(track.times, [outage.start, outage.end])
+    during = track.take(slice(first, last + 2))
+    positions = np.nan_to_num(during.states().positions)
+    return not len(during) or bool(np.ptp(positions, axis=0).max() < _AT_REST)
 
 
 def _of_refusals(figures: Figures) -> Iterator[Finding]:

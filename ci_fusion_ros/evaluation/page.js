@@ -88,16 +88,28 @@ function traceOf(curve, chart, box, isHidden) {
   return style === 'region' ? { ...trace, fill: 'toself', fillcolor: `${colour}14` } : trace;
 }
 
-// A huge covariance at the start would flatten all the rest, so claims count at their usual size.
+// A wide claim would flatten the errors, so it may run off the chart.
 function rangeOf(chart, traces) {
   const isClaim = k => ['band', 'dashed'].includes(chart.curves[k].style);
   if (!traces.some((_, k) => isClaim(k))) return undefined;
-  const reaches = traces.map((trace, k) => {
-    const sizes = trace.y.filter(each => each !== null).map(Math.abs).sort((a, b) => a - b);
-    return (trace.visible === true && sizes[Math.floor((isClaim(k) ? 0.9 : 1) * (sizes.length - 1))]) || 0;
-  });
-  const reach = 1.1 * Math.max(...reaches) || 1;
+  const largest = claims => traces
+    .flatMap((trace, k) => (trace.visible === true && isClaim(k) === claims ? trace.y : []))
+    .reduce((most, each) => Math.max(most, Math.abs(each)), 0);
+  const error = largest(false), claim = largest(true);
+  const reach = 1.1 * (Math.max(error, Math.min(claim, 3 * error)) || claim || 1);
   return [chart.curves.some(each => each.style === 'band') ? -reach : 0, reach];
+}
+
+// Likewise, the view is that of the track, whatever the size of its ellipses.
+function boxOf(chart, traces) {
+  const tracks = traces.filter((trace, k) => trace.visible === true && chart.curves[k].style !== 'region');
+  const [x, y] = ['x', 'y'].map(axis => {
+    const values = tracks.flatMap(trace => trace[axis]).filter(each => each !== null);
+    return [Math.min, Math.max].map(pick => values.reduce((a, b) => pick(a, b), values[0]));
+  });
+  const margin = 0.1 * Math.max(x[1] - x[0], y[1] - y[0]);
+  const widened = ([low, high]) => [low - margin, high + margin];
+  return chart.follows_time && margin ? { x: widened(x), y: widened(y) } : null;
 }
 
 function layoutOf(chart, traces, box, dragmode) {
@@ -113,6 +125,7 @@ function layoutOf(chart, traces, box, dragmode) {
     xaxis: axis(chart.x_label || 'time (s)'), yaxis: axis(chart.y_label),
   };
   if (chart.x_label) {
+    box ??= boxOf(chart, traces);
     Object.assign(layout.xaxis, { range: box?.x });
     Object.assign(layout.yaxis, { range: box?.y, scaleanchor: 'x' });
     return { ...layout, hovermode: 'closest' };

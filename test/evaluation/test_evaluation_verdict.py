@@ -93,6 +93,13 @@ def test_an_outage_is_told_from_a_slow_source(is_heard, spans, finding):
     assert said == ([finding] if finding else [])
 
 
+@pytest.mark.parametrize(('speed', 'level'), [(0.0, 'note'), (0.5, 'problem')])
+def test_a_source_without_a_timeout_may_be_silent_only_at_rest(speed, level):
+    sources = {'a': lambda t: None if 20 < t < 80 else [0, 0]}
+    report = report_of(at_rest('x y', lambda t: [speed * t, 0], sources))
+    assert findings(report)['outage', 'a']['level'] == level
+
+
 def test_an_outage_of_the_odometry_is_one_too():
     motion = {'motion.model': 'odometry', 'motion.topic': 'odom'}
     recording = at_rest('x y yaw', lambda t: [t / 10, 0, 0], {'a': lambda t: [0, 0]}, **motion)
