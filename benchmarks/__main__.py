@@ -13,10 +13,10 @@ from pathlib import Path
 from benchmarks.tables import DATA, chooser
 
 #: Each has a `run` that returns Figures.
-SPEED = ('rule', 'update', 'replay', 'fleet', 'latency', 'idle', 'processor', 'load')
+SPEED = ('rule', 'update', 'replay', 'merge', 'fleet', 'latency', 'idle', 'processor', 'load')
 #: Each is a program that prints its own tables.
 SIMULATED = ('rovers', 'consistency', 'faults')
-RECORDED = ('recordings', 'alarms', 'flights', 'inertial')
+RECORDED = ('recordings', 'alarms', 'flights', 'inertial', 'trajectories')
 _KINDS = {'speed': SPEED, 'accuracy': SIMULATED + RECORDED}
 
 

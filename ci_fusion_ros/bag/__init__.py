@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 from ._errors import BagError
 from ._output_kinds import FileKind, FolderKind, begins_with, headed_configuration
-from ._player import Player
 from ._reader import BagReader
 from ._records import Record, Topic
 from ._staging import staged
-from ._transforms import transform_topics
 
 if TYPE_CHECKING:
+    from ._player import Player
     from ._replay import NothingFusedError, replay
+    from ._transforms import transform_topics
     from ._writer import BagWriter
 
-# These load at their first use, since they need rosbags, which a ROS installation lacks.
+# These load at their first use, since they need the engine, which `merge` does without, or
+# rosbags, which a ROS installation lacks.
 _MODULES = {
     'BagWriter': '._writer',
     'NothingFusedError': '._replay',
+    'Player': '._player',
     'replay': '._replay',
+    'transform_topics': '._transforms',
 }
 
 

@@ -18,6 +18,7 @@ _COMMANDS = (
     'replay',
     'evaluate',
     'tune',
+    'merge',
     'import-ekf',
     'node',
     'simulate',

@@ -33,6 +33,8 @@ class TrajectoryFile:
     positions: Array
     #: x, y, z, w, of length 1.
     quaternions: Array
+    #: Where its rows begin.
+    first_line: int | None = None
     #: The stamps of the rows that hold no pose.
     missing: Array = field(default_factory=lambda: np.empty(0, np.int64))
     #: KITTI's frame numbers, by stamp.

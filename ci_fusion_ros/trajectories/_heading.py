@@ -95,7 +95,7 @@ def headings(table: Table) -> Iterator[tuple[int, list[Name]]]:
 
 def _names(line: str, table: Table) -> list[Name] | None:
     cells = trimmed(fields(line))
-    if len(cells) == table.spread and not cells[0]:  # The index of pandas has no name.
+    if len(cells) == table.spread and not (cells[0] or table.has_indent):  # As pandas writes it.
         return [parse_name(text) for text in cells]
     glued = re.sub(r'\s+(?=[\[({])', '', line)
     words = re.findall(r'(?:[\[({][^\])}]*[\])}]|[^\s,;|"\'])+', glued)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from ._file import Format, Order, TrajectoryError
 from ._heading import METRES, NANOSECONDS, RADIANS, Name, headings
-from ._table import Table, is_number
+from ._table import Table, is_blank, is_number
 
 TUM_COLUMNS = ('timestamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw')
 REMEDY = f'write each pose as "{" ".join(TUM_COLUMNS)}", or name the columns so in a heading'
@@ -87,20 +87,27 @@ def _named(table: Table, line: int, names: list[Name]) -> Layout | None:
     rotation = next(iter(sound or quaternions), [])
     vectors = list(_vectors(names, rotation))
     position, time = next(iter(vectors), []), _time(names)
-    if not position and any(name.role == 'geodetic' for name in names):
+    if not position and [name.role for name in names[1:3]] == ['geodetic'] * 2:
         text = 'latitude and longitude are no position in metres; convert them to x and y'
         raise TrajectoryError(table.path, line, text)
     if not (position or rotation) or (not rotation and _is_matrix(table)):
         return None
     angles = {} if rotation else _angles(names)
+    if table.width == len(TUM_COLUMNS) and _has_length_1(table, table.width, range(4, 8)):
+        # The rows fit TUM, which a sentence in a comment must not overrule.
+        is_complete = bool(sound and position and time)
+        begins_alike = position[:2] == [1, 2] and not rotation and (time == [0] or not angles)
+        ends_alike = bool(sound) and min(rotation) == 4
+        if not (is_complete or (width == table.width and (begins_alike or ends_alike))):
+            return None
     layout = Layout('TUM', width, labels, time, {}, rotation, angles)
     rest = [column for column in range(width) if column not in (*time, *position, *rotation)]
     if width == len(TUM_COLUMNS) and not angles:
         layout.time = time or rest[:1]
         rest = [column for column in rest if column not in layout.time]
-        if not position and len(rest) == 3:
-            position = rest
-            layout.remarks.append(f'{_listed(names, rest)} are taken to be x, y and z')
+        if len(position) < 3 == len(position) + len(rest):
+            position = position + rest
+            layout.remarks.append(f'{_listed(names, position)} are taken to be x, y and z')
         elif not rotation and len(rest) == 4 and _has_length_1(table, width, rest):
             layout.rotation, layout.assumed_order = rest, 'xyzw'
             layout.remarks.append(f'{_listed(names, rest)} are taken to be a quaternion')
@@ -111,16 +118,34 @@ def _named(table: Table, line: int, names: list[Name]) -> Layout | None:
         layout.remarks.append(f'of several positions, {_listed(names, position)} are read')
     if not (layout.rotation or angles):
         layout.remarks.append('the heading names no orientation, so only positions are read')
+    _read_units(layout, names, position)
+    if table.has_commas and rotation == [5, 6, 7, 4]:
+        layout.format = 'EuRoC'
+        if labels[1].startswith('p_RS'):  # The data set's own heading names no unit of time.
+            layout.time_unit = layout.time_unit or 1
+    return _without_empty_columns(table, layout)
+
+
+def _read_units(layout: Layout, names: list[Name], position: list[int]) -> None:
     # A unit that is written once holds for the whole position.
     shared = next((names[each].unit for each in position if names[each].unit in METRES), 'm')
     for column in position:
         if (unit := names[column].unit or shared) not in METRES:
-            layout.remarks.append(f'the unit of {labels[column]!r} is unknown, and taken as metres')
+            layout.remarks.append(f'the unit of {_listed(names, [column])} is taken to be metres')
         layout.position[column] = METRES.get(unit, 1.0)
     if nanoseconds := NANOSECONDS.get(names[layout.time[0]].unit):
         layout.time_unit = int(nanoseconds)
-    if table.has_commas and rotation == [5, 6, 7, 4]:
-        layout.format = 'EuRoC'
+
+
+def _without_empty_columns(table: Table, layout: Layout) -> Layout:
+    """A tracker of positions, or of a plane, leaves the other columns empty in every row."""
+    columns = list(zip(*table.sample(layout.width), strict=True))
+    empty = {index for index, cells in enumerate(columns) if all(map(is_blank, cells))}
+    if empty.issuperset(layout.rotation):
+        layout.rotation, layout.assumed_order = [], None
+    layout.angles = {axis: each for axis, each in layout.angles.items() if each[0] not in empty}
+    if len(layout.position) == 3 and (height := list(layout.position)[2]) in empty:
+        del layout.position[height]
     return layout
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..geometry import SECOND, Array
-from ._file import TrajectoryFile
+from ._file import Order, TrajectoryFile
 
 #: Directions of travel are taken over this time, at no more than so many moments.
 _BASELINE, _MOMENTS = SECOND, 500
@@ -21,8 +21,19 @@ _BASELINE, _MOMENTS = SECOND, 500
 _FITS, _FACTOR, _MARGIN = 0.2, 3.0, 0.01
 
 
-def settle_orders(files: Sequence[TrajectoryFile]) -> list[TrajectoryFile]:
-    """The same files in the order that the data supports, with a remark where it was in doubt."""
+def settle_orders(
+    files: Sequence[TrajectoryFile], told: Order | None = None
+) -> list[TrajectoryFile]:
+    """The same files in the order that the data supports, with a remark where it was in doubt.
+
+    The order that the user has `told` goes for the files in doubt, or else for all without heading.
+    """
+    if told:
+        is_any_in_doubt = any(file.is_order_in_doubt for file in files)
+        files = [
+            _in_order(file, told) if file.is_order_in_doubt or not is_any_in_doubt else file
+            for file in files
+        ]
     readings = [[file, _swapped(file)] if file.assumed_order else [file] for file in files]
     votes = np.zeros((len(files), 2))
     for pair in combinations(range(len(files)), 2):
@@ -42,6 +53,11 @@ def settle_orders(files: Sequence[TrajectoryFile]) -> list[TrajectoryFile]:
     return [_settled(each, vote) for each, vote in zip(readings, votes, strict=True)]
 
 
+def _in_order(file: TrajectoryFile, order: Order) -> TrajectoryFile:
+    file = file if file.assumed_order in (None, order) else _swapped(file)
+    return replace(file, assumed_order=None, is_order_in_doubt=False)
+
+
 def _looks_swapped(file: TrajectoryFile) -> tuple[bool, float]:
     """A run tends to begin near the identity."""
     first = [abs(each.quaternions[each.is_oriented][0, 3]) for each in (file, _swapped(file))]
@@ -57,7 +73,7 @@ def _settled(readings: list[TrajectoryFile], votes: Array) -> TrajectoryFile:
         f'its motion shows that its quaternions are {order}'
         if votes.any()
         else f'its quaternions are taken to be {order}, which its motion does not show; '
-        'if they are not, name the columns in a heading'
+        'if they are not, name the columns in a heading, or give `merge` its --quaternion-order'
     )
     return replace(file, remarks=(*file.remarks, remark))
 

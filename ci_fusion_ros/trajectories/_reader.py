@@ -52,6 +52,7 @@ def read_trajectory(path: Path, times: Path | None = None) -> TrajectoryFile:
         stamps,
         positions,
         _quaternions(path, layout, rows),
+        first_line=table.first_line,
         frames={} if frames is None else dict(zip(stamps.tolist(), frames.tolist(), strict=True)),
         assumed_order=layout.assumed_order,
         is_order_in_doubt=bool(layout.assumed_order and (found or remarks or layout.width > 8)),

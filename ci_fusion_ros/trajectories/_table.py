@@ -26,7 +26,7 @@ class Table:
             text = _INVISIBLE.sub('', decode_text(path.read_bytes()))
         except OSError as error:
             raise TrajectoryError(path, None, f'{error.strerror}; check the path') from None
-        self.path, self._lines = path, re.split(r'\r*\n|\r', text)
+        self.path, self._lines = path, re.split(r'\r{0,2}\n|\r', text)
         rows = (n for n, line in enumerate(self._lines) if _is_row(line, fewest_columns))
         self._first = next(rows, len(self._lines))
         #: By line number, without the marks of a comment.
@@ -43,6 +43,7 @@ class Table:
         self.width = max(counts, key=counts.__getitem__, default=0)
         #: The same, counting the columns that are left empty.
         self.spread = max((len(trimmed(fields(line))) for line in self._sample), default=0)
+        self.has_indent = any(not fields(line)[0] for line in whole)
         self.first_line = self._first + 1
         self.has_commas = any(_delimiter(line) == ',' for line in self._sample)
         self.has_points = any('.' in line for line in self._sample)
@@ -91,7 +92,7 @@ def values(line: str) -> list[str]:
     cells = line.replace(';', ' ').replace('|', ' ').split()
     if ',' not in line:
         return cells
-    if len(cells) > 2 and all(cell.count(',') <= 1 and cell == cell.strip(',') for cell in cells):
+    if _has_decimal_commas(cells):
         return [cell.replace(',', '.') for cell in cells]
     return ' '.join(cells).replace(',', ' ').split()
 
@@ -109,7 +110,14 @@ def fields(line: str) -> list[str]:
 
 
 def _delimiter(line: str) -> str:
-    return next((mark for mark in ';|\t,' if line.count(mark) > 1), '')
+    mark = next((mark for mark in ';|\t,' if line.count(mark) > 1), '')
+    return '' if mark == ',' and _has_decimal_commas(_QUOTES.sub('', line).split()) else mark
+
+
+def _has_decimal_commas(cells: list[str]) -> bool:
+    return len(cells) > 2 and all(
+        each.count(',') <= 1 and each == each.strip(',') for each in cells
+    )
 
 
 def _with_points(line: str) -> str:

@@ -73,7 +73,7 @@ class Flight:
         return Track(POSE, times, self.fused.values(), self.covariances).score(truth)
 
 
-def _poses(messages):
+def poses_of(messages):
     times = [each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in messages]
     poses = [each.pose.pose for each in messages]
     positions = [[getattr(pose.position, axis) for axis in 'xyz'] for pose in poses]
@@ -83,7 +83,7 @@ def _poses(messages):
 
 def fly(bag, file, *, without=None, end=None):
     """Replay until `end` seconds, leaving out the estimator at `without` in the order of topics."""
-    tracks = {topic: _poses(each) for topic, each in sorted(read_with_rosbags(bag).items())}
+    tracks = {topic: poses_of(each) for topic, each in sorted(read_with_rosbags(bag).items())}
     truth, parameters, overrides = tracks.pop('/ground_truth'), read_parameters(file), {}
     if without is not None:
         del tracks[topic := list(tracks)[without]]

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
@@ -61,6 +63,8 @@ def assert_poses(file, stamps=(1700000000000000001, 1700000000100000000)):
         '"' + TUM[2:-1].replace('.', ',').replace(' ', '","').replace('\n', '"\n"') + '"',
         '"' + TUM[2:-1].replace('\n', '"\n"') + '"',
         TUM[2:].replace(' ', ',').replace('\n', ',\n,'),
+        '# w is last; x y z in m\n' + FIRST + SECOND,
+        '# robot x y z and its yaw at t\n' + FIRST + SECOND,
         SECOND + FIRST * 3 + SECOND,
         TUM[2:] + TUM[2:],
     ],
@@ -79,6 +83,8 @@ def test_a_file_reads_alike_however_it_was_saved(read, content):
         ('qx,qy,qz,qw,x_mm,y_mm,z_mm,time_ns', '0 0 qz qw xmm ymm 0 ns'),
         ('t,X,Y,Z,W,X,Y,Z', 't 0 0 qz qw x y 0'),
         (',t,vx,vy,vz,note,x,y,z,qx,qy,qz,w', '7 t 7 7 7 none x y 0 0 0 qz qw'),
+        ('t x y z roll pitch yaw[deg] valid', 't x y 0 0 0 deg 7'),
+        ('t x y height qx qy qz qw', 't x y 0 0 0 qz qw'),
         ('sec,nanosec,x,y,z,yaw (deg)', 'sec nsec x y 0 deg'),
         ('# each line is: time x y z qw qx qy qz', 't x y 0 qw 0 0 qz'),
         ('# x y z qx qy qz qw', 't x y 0 0 0 qz qw'),
@@ -117,6 +123,12 @@ def test_rows_without_a_pose_are_skipped_and_counted(read, row, remark):
     assert_poses(file := read(f'{row}\n{FIRST}{SECOND}'.replace(' ', ',')))
     assert 'skipped 1 row' in file.remarks[0] and remark in file.remarks[0]
     assert file.missing.tolist() == [1700000000050000000]
+
+
+def test_columns_that_are_empty_throughout_are_unknown(read):
+    file = read('t,x,y,z,qx,qy,qz,qw\n1,1,2,,,,,\n2,3,4,,,,,\n')
+    assert_allclose(file.positions, [[1, 2, np.nan], [3, 4, np.nan]])
+    assert not file.is_oriented.any()
 
 
 def test_what_is_not_a_number_is_unknown(read):
@@ -176,3 +188,18 @@ def test_real_files_with_w_first_are_found_out(data, other):
 def test_an_order_that_the_motion_does_not_show_is_said_to_be_assumed(read):
     (file,) = settle_orders([read('1700000000000000001 1 2 3 0 0 0.6 0.8')])
     assert 'taken to be x y z w' in file.remarks[-1]
+
+
+@given(st.sampled_from([TUM, KITTI, TUM[2:].replace(' ', ',')]), st.data())
+def test_a_damaged_file_is_read_or_explained(tmp_path_factory, text, data):
+    pieces = st.sampled_from([*'\n\r\t\0 ,;"#[(-.e', '', 'nan', 'inf', '1e999', '1_0', '9' * 30])
+    for _ in range(data.draw(st.integers(1, 6))):
+        start = data.draw(st.integers(0, len(text)))
+        text = text[:start] + data.draw(pieces) + text[start + data.draw(st.integers(0, 4)) :]
+    (path := tmp_path_factory.mktemp('damaged') / 'a').write_text(text)
+    try:
+        file = read_trajectory(path)
+    except TrajectoryError as error:
+        assert str(path) in str(error)
+    else:
+        assert (np.diff(file.stamps) > 0).all() and len(file.positions) == len(file.stamps) > 0
