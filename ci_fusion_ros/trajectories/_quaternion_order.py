@@ -38,19 +38,31 @@ def settle_orders(
     votes = np.zeros((len(files), 2))
     for pair in combinations(range(len(files)), 2):
         one, other = (readings[each] for each in pair)
-        if len(one) + len(other) == 2:
-            continue
-        misfits = np.array([[_misfit(first, second) for second in other] for first in one])
-        for index, own in zip(pair, (misfits.min(axis=1), misfits.min(axis=0)), strict=True):
-            if own.min() < _FITS and own.max() > _FACTOR * own.min() + _MARGIN:
-                votes[index, own.argmin()] += own.max() - own.min()
-        # Both readings of two files can fit, as when they share a frame: then only one is swapped.
-        if misfits.shape == (2, 2) and not votes[list(pair)].any():
-            crossed = min(misfits[0, 1], misfits[1, 0])
-            if crossed < _FITS and misfits.diagonal().min() > _FACTOR * crossed + _MARGIN:
-                doubted = max(reversed(pair), key=lambda each: _looks_swapped(files[each]))
-                votes[doubted, 1] += _MARGIN
+        if len(one) + len(other) > 2:
+            misfits = np.array([[_misfits(first, second) for second in other] for first in one])
+            found, as_one_body = (_votes(misfits[:, :, each], one[0], other[0]) for each in (0, 1))
+            if not found.any():  # The mounts may differ, so this is too weak to overrule plain TUM.
+                found = as_one_body * [[files[each].is_order_in_doubt] for each in pair]
+            votes[list(pair)] += found
     return [_settled(each, vote) for each, vote in zip(readings, votes, strict=True)]
+
+
+def _votes(misfits: Array, *files: TrajectoryFile) -> Array:
+    """For each of two files and each of its readings, the evidence for that."""
+    votes = np.zeros((2, 2))
+    for index, own in enumerate((misfits.min(axis=1), misfits.min(axis=0))):
+        if _is_decisive(own.min(), own.max()):
+            votes[index, own.argmin()] = own.max() - own.min()
+    # If they share a frame, the data shows only that one of the two is to be swapped.
+    if misfits.shape == (2, 2) and not votes.any():
+        crossed = min(misfits[0, 1], misfits[1, 0])
+        if _is_decisive(crossed, misfits.diagonal().min()):
+            votes[max((1, 0), key=lambda index: _looks_swapped(files[index])), 1] = _MARGIN
+    return votes
+
+
+def _is_decisive(better: float, worse: float) -> bool:
+    return better < _FITS and worse > _FACTOR * better + _MARGIN
 
 
 def _in_order(file: TrajectoryFile, order: Order) -> TrajectoryFile:
@@ -84,28 +96,29 @@ def _swapped(file: TrajectoryFile) -> TrajectoryFile:
     return replace(file, quaternions=np.roll(file.quaternions, 1, 1), assumed_order='xyzw')
 
 
-def _misfit(one: TrajectoryFile, other: TrajectoryFile) -> float:
-    """Infinite if they share too little motion to tell."""
+def _misfits(one: TrajectoryFile, other: TrajectoryFile) -> Array:
+    """With the best rotation between their mounts, and with none; 1 if too little shows."""
     if len(one.stamps) > len(other.stamps):
         one, other = other, one
     stamps, known = one.stamps[one.is_oriented], other.stamps[other.is_oriented]
     if not len(known):
-        return np.inf
+        return np.ones(2)
     stamps = stamps[(known[0] <= stamps) & (stamps <= known[-1])]
     starts = stamps[:: len(stamps) // _MOMENTS + 1]
     ends = np.searchsorted(stamps, starts + _BASELINE)
     starts, ends = starts[ends < len(stamps)], stamps[ends[ends < len(stamps)]]
     if len(starts) < 3:
-        return np.inf
+        return np.ones(2)
     steps = [_body_steps(file, starts, ends) for file in (one, other)]
     lengths = np.array([np.linalg.norm(each, axis=1) for each in steps])
     # Short steps are mostly noise, and long ones, as in a divergence, must not count for more.
     usual = np.quantile(lengths, 0.75, axis=1, keepdims=True)
     if not usual.all():
-        return np.inf
+        return np.ones(2)
     first, second = steps / np.maximum(lengths, usual)[:, :, None]
-    fit = np.linalg.svd(first.T @ second, compute_uv=False).sum()
-    return 1 - fit / (np.linalg.norm(first) * np.linalg.norm(second))
+    moment = first.T @ second
+    fits = np.array([np.linalg.svd(moment, compute_uv=False).sum(), moment.trace()])
+    return 1 - fits / (np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def _body_steps(file: TrajectoryFile, starts: Array, ends: Array) -> Array:

@@ -8,8 +8,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ci_fusion_ros.cli import main
-from support.flights import poses_of
-from support.recordings import read_with_rosbags
 from support.world.slam import Run
 
 FILES = {
@@ -63,6 +61,9 @@ def real_sequence(data, name):
         truth, *sources = (data / 'trajectories' / name / f'{each}.txt' for each in FILES[name])
         truth = load(truth)
         return truth.rows(np.unique(truth.times, return_index=True)[1]), sources
+    from support.flights import poses_of  # Both need rosbags, which `merge` does without.
+    from support.recordings import read_with_rosbags
+
     topics = read_with_rosbags(data / 'recordings' / 'euroc' / name)
     runs = {topic: Run(*poses_of(messages)) for topic, messages in sorted(topics.items())}
     return runs.pop('/ground_truth'), list(runs.values())

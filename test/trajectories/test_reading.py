@@ -177,9 +177,12 @@ def test_errors_name_the_line(read, old, new, complaint):
 
 
 @pytest.mark.parametrize('other', ['truth.csv', 'openvins_mono.txt'])
-def test_real_files_with_w_first_are_found_out(data, other):
+@pytest.mark.parametrize('rows', [200, None])
+def test_real_files_with_w_first_are_found_out(data, tmp_path, other, rows):
     folder = data / 'trajectories' / 'V1_02'
-    file, _ = settle_orders([read_trajectory(folder / name) for name in ('vins_mono.txt', other)])
+    lines = (folder / 'vins_mono.txt').read_text().splitlines(keepends=True)
+    (tmp_path / 'a').write_text(''.join(lines[:rows]))
+    file, _ = settle_orders([read_trajectory(tmp_path / 'a'), read_trajectory(folder / other)])
     expected = Rotation.from_quat([0.80223, 0.04473, 0.59514, -0.01526])
     assert (Rotation.from_quat(file.quaternions[0]) * expected.inv()).magnitude() < 1e-9
     assert 'shows that its quaternions are w x y z' in file.remarks[-1]
