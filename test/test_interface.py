@@ -22,7 +22,10 @@ NAMES = {
         'Config ConfigError InitialConfig MotionConfig ParameterFile SourceConfig '
         'TransformConfig build_config load_config read_parameters'
     ),
-    'engine': ('Engine Observation Output Refusal SourceState observe_landmark observe_robot'),
+    'engine': (
+        'Engine ErrorModel Observation Output Refusal SourceState Status observe_landmark '
+        'observe_robot'
+    ),
     'adapters': ('InputHealth Pipeline'),
     'node': ('FusionNode SightingNode'),
 }
@@ -31,12 +34,14 @@ PARAMETERS = {
         'state mode cost cost_weights rate world_frame base_frame odom_frame process_noise gate'
         ' recovery_time history max_lead datum publish_tf transform_time_offset '
         'transform_timeout publish_motion_twist sender autostart use_sim_time '
+        'time_correlation max_correlation alert_distance alert_angle protection_probability '
         'publish_fix navsat_services filter_services output_namespace'
     ),
     'motion.': (
         'topic fields variance min_variance covariance_scale placeholder_variance stamp '
         'sensor_frame twist_axes qos queue_size enabled model type input timeout unknown_speed '
         'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b '
+        'group white_share '
         'parent_frame child_frame independent scale_variance gyro_bias_variance max_speed '
         'max_acceleration max_turn_rate persistent_drift accel_bias_variance gravity '
         'gravity_direction gravity_removed unknown_acceleration accelerometer_noise_density '
@@ -49,6 +54,7 @@ PARAMETERS = {
         'sensor_frame twist_axes qos queue_size enabled type h independent timeout gate '
         'relative differential parent_frame child_frame rule student_t_dof drifting '
         'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
+        'group white_share priority '
         'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),

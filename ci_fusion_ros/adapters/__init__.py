@@ -19,5 +19,6 @@ from ._pose_and_twist import PoseAndTwist, fill
 from ._selector import Noise
 from ._sightings import Sighted, Sightings
 from ._table import table
+from .monitors import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
 
 __all__ = ['InputHealth', 'Pipeline']

@@ -61,7 +61,7 @@ class Ledger:
 
     def __init__(self, names: Iterable[str], clock: Callable[[], int]) -> None:
         self.health = {name: InputHealth() for name in names}
-        self._clock = clock
+        self._clock, self._waiting = clock, Counter[str]()
         self._notices: list[tuple[str, Refusal]] = []
         self._episodes: dict[tuple[str, str], _Episode] = {}
         self._quiet: dict[tuple[str, str], int] = {}
@@ -75,10 +75,27 @@ class Ledger:
                 _INTERVAL_WEIGHT if health.interval else 1.0
             )
         health.last_heard = now
+        self._balance(name)
+
+    def hold(self, name: str, count: int) -> None:
+        """So many of its messages are now waiting."""
+        self._waiting[name] = count
+        self._balance(name)
+
+    def lose(self, name: str, refusal: Refusal, count: int) -> None:
+        """Of messages that were never heard."""
+        self.health[name].received += count
+        self.refuse(name, refusal, count)
 
     def refuse(self, name: str, refusal: Refusal, count: int = 1) -> None:
         self.health[name].refused[refusal.cause] += count
+        self._balance(name)
         self._note(name, refusal)
+
+    def _balance(self, name: str) -> None:
+        """A message counts when it comes and if it is refused, which the gate may do later."""
+        health = self.health[name]
+        health.accepted = health.received - sum(health.refused.values()) - self._waiting[name]
 
     def warn(self, name: str, warning: Refusal) -> None:
         self.health[name].warnings[warning.cause] += 1

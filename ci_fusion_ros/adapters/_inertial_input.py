@@ -11,6 +11,7 @@ from ..geometry import IDENTITY, SECOND, Transform
 from ._imu_screen import ACCELEROMETER, GYROSCOPE, Screen, Triple
 from ._measurement import ReaderContext
 from ._message_fields import frame_of, rotation_of
+from .monitors import ImuWatch
 
 #: Seconds between samples until two have come, and the weight of each in the running mean.
 _FIRST_PERIOD, _WEIGHT = 0.01, 0.05
@@ -28,6 +29,8 @@ class InertialInput:
         self._accelerometer = Screen(ACCELEROMETER, settings.accelerometer_range)
         self._gyroscope = Screen(GYROSCOPE, settings.gyroscope_range)
         self._mount, self._rows = IDENTITY, IDENTITY.rotation.tolist()
+        #: It is shown the sources' observations, to check the IMU's units against.
+        self.watch = ImuWatch(context.config)
         self._stamp, self._period, self._count = 0, _FIRST_PERIOD, 0
         self._values: tuple[Triple, Triple] | None = None
         #: When the values last changed, and whether that was by as much as noise.
@@ -59,8 +62,12 @@ class InertialInput:
             period,
             patience,
         )
-        warnings = engine.add_motion(stamp, ImuSample(reading, mount.translation))
-        return [('motion', each) for each in (*faults, force_fault, rate_fault) if each] + warnings
+        faults += self.watch.faults(stamp, reading)
+        if self.watch.is_usable:
+            engine.add_motion(stamp, ImuSample(reading, mount.translation))
+        else:
+            engine.discard_motion()
+        return [('motion', each) for each in (*faults, force_fault, rate_fault) if each]
 
     def _look_up(self, message: Any, stamp: int) -> Transform:
         context, base = self._context, self._context.config.base_frame

@@ -8,6 +8,7 @@ from ..engine import Engine, Observation, Output, PoseSample
 from ..geometry import Array
 from ._ageing import aged
 from ._health import Ledger
+from ._inertial_input import InertialInput
 from ._measurement import ReaderContext
 from ._message_fields import check_size
 from ._motion_input import MOTION_READERS, DriftingSource, MotionReader
@@ -90,6 +91,8 @@ class Inputs:
         output = self._engine.add(*observations)
         for observation in observations:
             self._monitors.add(observation)
+            if isinstance(imu_input := self._motion.get('motion'), InertialInput):
+                imu_input.watch.observe(observation)
             if self._listener:
                 self._listener(observation)
         return output

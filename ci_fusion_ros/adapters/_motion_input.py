@@ -22,6 +22,8 @@ from .readers import make_reader
 
 #: m/s or rad/s. Less is zero: a driver's rolling mean leaves 1e-15 when the wheels stand still.
 _ROUND_OFF = 1e-9
+#: rad/s. The wheels' turn rate is unchecked where a gyro replaces it, and beyond this it is none.
+_FASTEST_TURN = 100.0
 
 
 class MotionReader(Protocol):
@@ -64,7 +66,8 @@ class OdometryInput:
         if frozen := self._repeats.add(stamp, sum(twist)):
             self._warn(frozen)
         wheels_turn = not self._from_imu and any(abs(rate) > _ROUND_OFF for rate in raw.values[3:])
-        sample = TwistSample(twist, self._covariance, self._from_imu, wheels_turn)
+        rate = raw.values[5] if wheels_turn and abs(raw.values[5]) < _FASTEST_TURN else 0.0
+        sample = TwistSample(twist, self._covariance, self._from_imu, wheels_turn, rate)
         return engine.add_motion(stamp, sample)
 
     def _spread(self, conversion: TwistMap) -> None:

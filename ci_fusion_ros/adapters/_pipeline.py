@@ -86,7 +86,7 @@ class Pipeline:
             for name, settings in self.inputs.items()
             if settings.type == TF_TYPE
         }
-        monitors = Monitors(config, self._odometer, warn)
+        monitors = Monitors(config, warn)
         self._readers = Inputs(
             engine, self._contexts, self.inputs, self._ledger, monitors, self._listeners
         )
@@ -136,7 +136,7 @@ class Pipeline:
             self._start_afresh()
             self._latched.restart(clock_went_back=True)
             self._odometer.due = 0
-        if outputs:
+        if outputs or now >= self._odometer.due:
             self._account_rejections()
         if now >= self._odometer.due and now:
             self._odometer.advance(now)
@@ -219,8 +219,7 @@ class Pipeline:
 
     def skip(self, name: str, refusal: Refusal, count: int = 1) -> None:
         """Account for messages that never reached `receive`."""
-        self.health[name].received += count
-        self._ledger.refuse(name, refusal, count)
+        self._ledger.lose(name, refusal, count)
 
     def finish(self) -> list[Output]:
         """At the end of a recording, stop waiting for transforms."""
@@ -232,7 +231,6 @@ class Pipeline:
         except DatumMoved:
             self.reset()
             raise
-        self.health[name].accepted += 1
         if not self.engine.config.rate:
             self._account_rejections()
         return [output] if output else []
@@ -266,7 +264,6 @@ class Pipeline:
             if name == FUSION:
                 self._ledger.warn(name, refusal)
             else:
-                self.health[name].accepted -= 1
                 self._ledger.refuse(name, refusal)
         for name, warning in self.engine.take_warnings():
             self._ledger.warn(name, warning)

@@ -28,10 +28,12 @@ class WaitingRoom:
 
     def add(self, name: str, arrival: Arrival) -> None:
         self.queues.setdefault(name, deque()).append(arrival)
+        self._ledger.hold(name, len(self.queues[name]))
 
     def clear(self) -> None:
         for name, queue in self.queues.items():
             refusal = Refusal('before_reset', 'it was waiting at a reset')
+            self._ledger.hold(name, 0)
             self._ledger.refuse(name, refusal, len(queue))
         self.queues.clear()
 
@@ -41,11 +43,13 @@ class WaitingRoom:
         for name in list(self.queues):
             while queue := self.queues.get(name):
                 message, stamp, deadline, growth = arrival = queue.popleft()
+                self._ledger.hold(name, len(queue))
                 self._frames.patient = now < deadline and len(queue) < self._inputs[name].queue_size
                 try:
                     outputs += take(name, message, stamp, growth)
                 except TransformPending:
                     queue.appendleft(arrival)
+                    self._ledger.hold(name, len(queue))
                     break
                 except Refusal as refusal:
                     self._ledger.refuse(name, refusal)

@@ -63,10 +63,22 @@ class Config:
         'Variance gained a second: one value, or one for each state component. Required (zeros '
         'allowed) unless the odometry, increments or inertial model moves the whole state. '
         'Under odometry and constant_velocity the pose entries are along the axes of base_frame.')
+    time_correlation: str = declare(read.choice('measured', 'any'), 'measured',
+        "What the covariance assumes of each input's error in time. measured: a white share that "
+        'the data shows, and a persistent rest. any: nothing, for a far wider covariance.')
+    max_correlation: float = declare(read.number(0.0, 1.0), 1.0,
+        'An upper bound on the correlation between the errors of any two inputs of one group.')
     gate: float = declare(read.non_negative, 5.0,
         'Estimates further apart than this many sigmas disagree. 0 turns the gate off.', live=True)
     recovery_time: float = declare(read_seconds, 1.0,
         'Seconds that a source must keep disagreeing before it is taken seriously.', live=True)
+    alert_distance: float = declare(read.non_negative, 0.0,
+        'The status is LOST if the error of the position may exceed this, in metres. 0 sets no '
+        'limit.', live=True)
+    alert_angle: float = declare(read.number(0.0, 180.0), 0.0,
+        'The same for the orientation, in degrees.', live=True)
+    protection_probability: float = declare(read.number(0.5, 1 - 1e-12), 0.999,
+        'The probability with which the error stays within the protection level.', live=True)
     history: float = declare(read.number(0.01, 600.0), 5.0,
         'Seconds that a message may be late.')
     max_lead: float = declare(read.number(0.0, 600.0), 0.5,

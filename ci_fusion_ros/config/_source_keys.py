@@ -49,6 +49,11 @@ class InputConfig:
         'Messages that may wait. Under overload the oldest are shed.')
     enabled: bool = declare(read.flag, True,
         'A disabled input is counted and ignored.', live=True)
+    group: str = declare(read.frame, '',
+        'Inputs of different groups are known to be independent. Those without one form a group.')
+    white_share: float | None = declare(read.number(0.0, 1.0), None,
+        'Share of the covariance that changes from message to message, although other inputs may '
+        'share it. Unset: measured while running.')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +83,8 @@ class SourceConfig(InputConfig):
         live=True)
     gate: float | None = declare(read.non_negative, None,
         "This source's gate, in sigmas. Unset: the node's.", live=True)
+    priority: float = declare(read.number(-1e6, 1e6), 0.0,
+        'Where two sources disagree, the one with the higher priority is right.', live=True)
     relative: bool = declare(read.flag, False,
         'Takes poses relative to the first one.')
     differential: bool = declare(read.flag, False,

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..engine import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
+from ..adapters import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
 from ..geometry import Array, so3
 
 #: Keys of `motion`, each with its value and its reason.

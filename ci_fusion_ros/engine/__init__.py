@@ -3,36 +3,37 @@
 There is no ROS, file, clock or logger here. Stamps are integer nanoseconds.
 """
 
-from ._correlation import bound_of_sum
-from ._definite import is_sound
+from ._carrier import Carrier
 from ._engine import Engine
-from ._fusion import Fuser
-from ._linearise import Lineariser
-from ._mahalanobis import solve
+from ._matrices import bound_of_sum, is_sound, solve
 from ._observation import Observation
-from ._output import Output, SourceState
+from ._output import ErrorModel, Output, SourceState, Status
 from ._refusal import REMEDIES, Refusal
 from ._sighting import observe_landmark, observe_robot
-from ._space import Point, StateSpace
-from .faults import disagreement
+from ._space import Parameter, Point, StateSpace
+from .integrity import disagreement
+from .measurement import LinearModels, MeasurementModel, impose
 from .motion import (
-    DEGREE,
-    STANDARD_GRAVITY,
-    ImuAudit,
+    ImuPath,
     ImuReading,
     ImuSample,
-    Poses,
+    Intervals,
     PoseSample,
+    Static,
     TwistSample,
     coherent_density,
+    follow,
+    midpoints,
 )
 
 __all__ = [
     'Engine',
+    'ErrorModel',
     'Observation',
     'Output',
     'Refusal',
     'SourceState',
+    'Status',
     'observe_landmark',
     'observe_robot',
 ]

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..config import Config
 from ..core import FusionError
 from ..geometry import SECOND, Array
-from ._estimator import Estimator
-from ._fusion import Fuser
+from ._assembly import assemble, motion_model
+from ._notices import Notices, drained
 from ._observation import Observation, Receipt
 from ._output import Output
-from ._recursive import Recursive
 from ._refusal import Refusal
-from ._report import report
-from ._snapshot import Snapshot
-from ._solution import Solution
-from ._start import initial_observation, origin_observation, start_observation
+from ._space import StateSpace
+from ._streams import Solution
+from ._timeline import Checkpoint, Lane, Timeline
+from .initialisers import initial_observation, start_observation
+from .integrity import Diagnosis
+from .measurement import LinearModels
 from .motion import PoseSample, TwistSample
 
 #: A clock that steps back by less than this (ns) is being trimmed, not reset.
@@ -26,6 +28,8 @@ _CLOCK_SLACK = SECOND // 4
 #: An estimate this close (ns) to the last output may be that output, come back round a loop: each
 #: node adds 1 ns to the stamp, and no source publishes faster than 1 kHz.
 _LOOP_WINDOW = SECOND // 1000
+#: Most messages have come after this (ns), so that what is computed then is seldom computed again.
+_SETTLED = SECOND // 2
 
 
 class Engine:
@@ -38,7 +42,8 @@ class Engine:
         self._assume_independent = assume_independent
         self._period = round(SECOND / config.rate) if config.rate else 0
         self._history, self._lead = round(config.history * SECOND), round(config.max_lead * SECOND)
-        self._fuser = Fuser(config, assume_independent)
+        self._config, self._space = config, StateSpace(config.state)
+        self._models = LinearModels(self._space)
         self._now = 0
         self._last: Output | None = None
         self._next_tick = 0
@@ -48,7 +53,7 @@ class Engine:
 
     @property
     def config(self) -> Config:
-        return self._fuser.config
+        return self._config
 
     @property
     def now(self) -> int:
@@ -62,38 +67,63 @@ class Engine:
     @property
     def calibration_names(self) -> tuple[str, ...]:
         """What is estimated beside the state: the keys of `Output.calibration`."""
-        parameters = self._fuser.motion.calibration if self.config.mode == 'recursive' else ()
+        parameters = self._motion.calibration if self.config.mode == 'recursive' else ()
         return tuple(each.name for each in parameters if each.variance)
 
     def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
-        self._fuser.config = config
-        self._fuser.motion.reconfigure(config)
+        self._config = config
+        self._motion.reconfigure(config)
+        self._parts = assemble(config, self._space, self._motion, self._assume_independent)
 
     def reset(self) -> None:
         """Forget all estimates and motion."""
-        self._fuser = Fuser(self.config, self._assume_independent)
+        self._motion = motion_model(self.config, self._space)
+        self.reconfigure(self.config)
         self._restart(floor=0)
-        self._initial = initial_observation(self.config)
+        #: It holds at the first input, and moves back with that until an input is forgotten.
+        self._initial = initial_observation(self.config, self._space)
         self._initial_stamp = math.inf
-        self._awaits_origin = self._initial is None
-        if self._now and not self._fuser.motion.dead_reckons:
+        if self._now and not self._motion.dead_reckons:
             self._place_initial(self._now)
 
     def _restart(self, floor: int) -> None:
-        mode = Recursive if self.config.mode == 'recursive' else Snapshot
-        self._estimator: Estimator = mode(self._fuser)
-        self._floor = floor
-        self._next_trim = 0
+        estimator = self._parts.estimator
+        measurements: Lane[Any, Any] = Lane(self._step, estimator.first(None))
+        self._timeline = Timeline(
+            self._motion.samples, measurements, estimator.checkpoint_interval, self._history
+        )
+        self._notices, self._floor, self._next_trim = Notices(), floor, 0
+        self._solution: Solution | None = None
+
+    def _step(self, state: Any, stamp: int, event: Observation | Checkpoint) -> Any:
+        state = self._parts.estimator.step(state, stamp, event)
+        if state.refusal and isinstance(event, Observation):
+            self._notices.reject(event, state.refusal)
+        for finding in state.findings:
+            self._notices.warn(finding)
+        return state
 
     def start_from(self, observation: Observation) -> None:
         """Drop what the sources have said, and go on from a start pose."""
-        stamp = observation.stamp
-        known = self._solve(stamp).belief
-        self._initial, self._awaits_origin = None, False
+        stamp, fallback = observation.stamp, initial_observation(self.config, self._space)
+        known = self._solve(stamp)[0].belief
         self._restart(floor=stamp)
-        fallback = initial_observation(self.config)
-        self._estimator.start_from(start_observation(self._fuser, observation, known, fallback))
+        self._initial = start_observation(
+            self._space, self._models.attach(observation), known, fallback
+        )
+        self._initial_stamp = math.inf
+        self._place_initial(stamp)
+        self._initial = None
+
+    def _place_initial(self, stamp: int) -> None:
+        self._initial_stamp = stamp
+        if self._initial is not None and self._timeline.is_whole:
+            self._timeline.start_from(self._first(stamp), stamp)
+
+    def _first(self, stamp: int) -> Any:
+        assert self._initial is not None
+        return self._parts.estimator.first(self._models.attach(replace(self._initial, stamp=stamp)))
 
     def advance(self, now: int, *, most: int | None = None) -> list[Output]:
         """Move the clock, and return the outputs that fall due, or the last `most` of them.
@@ -109,7 +139,7 @@ class Engine:
         if not self._now:
             self._now = now
             self._next_tick = -(-now // self._period) * self._period if self._period else 0
-            if now and not self._fuser.motion.dead_reckons:
+            if now and not self._motion.dead_reckons:
                 self._place_initial(now)
             return []
         self._now, outputs = now, []
@@ -124,7 +154,11 @@ class Engine:
     def _trim(self) -> None:
         self._next_trim = self._now + SECOND
         horizon = self._now - self._history
-        self._fuser.motion.forget(horizon, self._estimator.forget(horizon))
+        self._timeline.state_at(self._now - _SETTLED)  # Faults come to light without a result too.
+        in_use = self._parts.estimator.stamps_in_use(self._timeline.forget_observations(horizon))
+        if self._solution and self._solution.belief:
+            in_use.add(self._solution.belief.stamp)
+        self._motion.forget(horizon - SECOND, in_use)
 
     def check_stamp(self, stamp: int) -> None:
         """Raise a Refusal unless the stamp is within `history` and `max_lead` of the clock."""
@@ -142,9 +176,12 @@ class Engine:
         for observation in observations:
             self._check(observation)
         for observation in observations:
-            observation._receipt = receipt
-            self._estimator.add(observation)
-            self._estimator.screening.faults.note(observation)
+            observation._receipt, source = receipt, self._config.sources[observation.source]
+            # What is independent goes first, since an echo of the same stamp may contain it.
+            priority = -source.independent, bool(observation.sender)
+            self._timeline.add_observation(self._models.attach(observation), priority)
+            if observation.stamp < self._initial_stamp:
+                self._place_initial(observation.stamp)
         if self._period:
             return None
         # Output stamps must increase, so a late estimate is answered just after the last output.
@@ -162,7 +199,7 @@ class Engine:
         if observation.source not in self.config.sources:
             raise FusionError(f"there is no source '{observation.source}'; add it to `sources`")
         rows, h = len(observation.mean), observation.h
-        if h.shape != (rows, self._fuser.space.size) or observation.covariance.shape != (
+        if h.shape != (rows, self._space.size) or observation.covariance.shape != (
             rows,
             rows,
         ):
@@ -177,13 +214,13 @@ class Engine:
 
         All zeros mean a standstill, unless the gyro shows a turn or `wheels_turn` says so.
         """
-        warnings = self.add_motion(stamp, TwistSample(twist, covariance, False, wheels_turn))
-        self._estimator.screening.warnings.extend(warnings)
+        sample = TwistSample(list(map(float, twist)), covariance, False, wheels_turn)
+        self._notices.warnings.extend(self.add_motion(stamp, sample))
 
     def add_turn_rate(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
         """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
-        warnings = self.add_motion(stamp, TwistSample(twist, covariance, from_imu=True))
-        self._estimator.screening.warnings.extend(warnings)
+        sample = TwistSample(list(map(float, twist)), covariance, from_imu=True)
+        self._notices.warnings.extend(self.add_motion(stamp, sample))
 
     def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> bool:
         """Give the odometry model a pose to follow. Return False if it has leapt, as on a reset."""
@@ -195,51 +232,63 @@ class Engine:
         Return the faults that this has brought to light, each with the name of its input.
         """
         self.check_stamp(stamp)
-        motion = self._fuser.motion
-        changed = motion.add(stamp, sample)
-        self._estimator.motion_changed(changed)
-        if self._awaits_origin and (origin := motion.origin()):
-            self._awaits_origin = False
-            self._estimator.start_from(origin_observation(origin))
-        if changed < self._initial_stamp:
-            self._place_initial(changed)
-        warnings, motion.warnings = motion.warnings, []
-        return warnings
+        if self._initial is None and not (self._floor or self._motion.samples.stamps):
+            self._initial, self._initial_stamp = (
+                self._parts.initialiser.origin(stamp, sample),
+                math.inf,
+            )
+            self._place_initial(stamp)
+            self._initial = None
+        changed, findings = self._motion.add(stamp, sample, self._now)
+        self._timeline.measurements.invalidate_after(changed)
+        if stamp < self._initial_stamp:
+            self._place_initial(stamp)
+        for finding in findings:
+            self._notices.note(finding)
+        return [(name, warning) for name, _, warning in findings]
 
-    def _place_initial(self, stamp: int) -> None:
-        self._initial_stamp = stamp
-        if self._initial is not None:
-            self._estimator.start_from(replace(self._initial, stamp=stamp))
+    def discard_motion(self) -> None:
+        """Forget the motion samples so far, which have proved to be unusable."""
+        self._timeline.motion.forget(len(self._timeline.motion.stamps))
+        self._timeline.measurements.invalidate_after(0)
 
     def motion_twist(self, stamp: int) -> tuple[Array, Array] | None:
         """The twist that the odometry model holds at `stamp`, with its covariance."""
-        return self._fuser.motion.twist_at(stamp)
+        return self._motion.twist_at(stamp)
 
     def pose_at(self, output: Output, stamp: int) -> tuple[Array, Array]:
         """An output's position and rotation, moved to a stamp near its own."""
         assert output.mean is not None
-        space = self._fuser.space
+        space = self._space
         point = space.point(output.mean.copy(), output.rotation)
         if stamp != output.stamp:
-            if parameters := self._fuser.motion.calibration:
-                values = [output.calibration.get(name, (mean,))[0] for name, mean, _ in parameters]
+            if parameters := self._motion.calibration:
+                values = [output.calibration.get(name, (mean,))[0] for name, mean, *_ in parameters]
                 point = point._replace(calibration=np.array(values))
-            point = self._fuser.motion.move(point, output.stamp, stamp).point
+            point = self._motion.move(point, output.stamp, stamp).point
         return space.take(point, space.position), space.rotation_of(point)
 
     def estimate(self, stamp: int) -> Output:
         """The result at a stamp within `history` of the clock, from the estimates up to it."""
-        solution = self._solve(stamp)
+        output = self._parts.reporter.output
         try:
-            return report(self._fuser, self._estimator.screening.faults, solution, stamp)
+            solution, diagnosis = self._solve(stamp)
+            return output(solution, diagnosis, self._notices.recent(stamp), stamp)
         except FusionError as error:
-            return report(self._fuser, self._estimator.screening.faults, self._failed(error), stamp)
+            return output(self._failed(error), Diagnosis(), self._notices.recent(stamp), stamp)
 
-    def _solve(self, stamp: int) -> Solution:
+    def _solve(self, stamp: int) -> tuple[Solution, Diagnosis]:
         try:
-            return self._estimator.solve(stamp)
+            state = self._timeline.state_at(stamp)
+            if self._initial is not None and stamp < self._initial_stamp:
+                state = self._first(stamp)
+            self._solution = solution = self._parts.estimator.solve(state, stamp, self._solution)
         except FusionError as error:
-            return self._failed(error)
+            return self._failed(error), Diagnosis()
+        for record in solution.streams.values():
+            if record.rejection:
+                self._notices.reject(record.observation, record.refusal)
+        return solution, state.watch.diagnosis
 
     def _failed(self, error: FusionError) -> Solution:
         self._failure = Refusal('ill_conditioned', str(error))
@@ -250,20 +299,12 @@ class Engine:
 
         The source is '' where the fusion as a whole has failed.
         """
-        rejections = [('', self._failure)] if self._failure else []
-        for observation, refusal in self._estimator.screening.rejected:
-            if (receipt := observation._receipt) and not receipt.rejected:
-                rejections.append((observation.source, refusal))
-                receipt.rejected = True
-        self._estimator.screening.rejected.clear()
-        self._failure = None
-        return rejections
+        failures, self._failure = [('', self._failure)] if self._failure else [], None
+        return failures + drained(self._notices.rejections)
 
     def take_warnings(self) -> list[tuple[str, Refusal]]:
         """The input and the reason of each fault found since last asked in what was used."""
-        warnings = list(self._estimator.screening.warnings)
-        self._estimator.screening.warnings.clear()
-        return warnings
+        return drained(self._notices.warnings)
 
     def _publish(self, output: Output) -> Output:
         self._last = output

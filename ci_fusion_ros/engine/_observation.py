@@ -1,14 +1,16 @@
 """What a source says about the state."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from ..core import MAX_ESTIMATES
 from ..geometry import Array
+
+if TYPE_CHECKING:
+    from .measurement import MeasurementModel
 
 #: Source, sender and part: a new observation replaces the last one of its stream.
 Stream = tuple[str, str, str]
-#: Streams that are remembered. Beyond it, the one that has been silent longest is dropped.
-MOST_STREAMS = 2 * MAX_ESTIMATES
+_UNSET: Any = None
 
 
 @dataclass(slots=True)
@@ -32,13 +34,14 @@ class Observation:
         lever: `(rows, offset)`: the mean also holds `rows @ R @ offset`, where R is the state's
             orientation and `offset` is the sensor's place on the robot.
         world_twist: The twist is given in the world's axes, not in the robot's.
+        model: What `mean` measures, in place of `h` and the four attributes above.
     """
 
     source: str
     stamp: int
     mean: Array
     covariance: Array
-    h: Array
+    h: Array = _UNSET
     sender: str = ''
     part: str = ''
     angles: tuple[int, ...] = ()
@@ -46,12 +49,13 @@ class Observation:
     lever: tuple[Array, Array] | None = None
     world_twist: bool = False
     _receipt: Receipt | None = field(default=None, repr=False)
+    model: 'MeasurementModel' = field(default=_UNSET, repr=False, kw_only=True)
 
-
-def stream_of(observation: Observation) -> Stream:
-    return observation.source, observation.sender, observation.part
+    @property
+    def stream(self) -> Stream:
+        return self.source, self.sender, self.part
 
 
 def order_of(observation: Observation) -> tuple[int, Stream, bytes]:
     """A total order that does not depend on the order of arrival."""
-    return observation.stamp, stream_of(observation), observation.mean.tobytes()
+    return observation.stamp, observation.stream, observation.mean.tobytes()

@@ -1,5 +1,7 @@
 """Why a message is not used, or is used with a warning, and what to do about it."""
 
+from typing import NamedTuple
+
 from ..core import FusionError
 
 # fmt: off
@@ -49,7 +51,10 @@ REMEDIES = {
     'relocalised': 'none is needed if the robot was moved or the source has corrected itself',
     'outvoted': 'none is needed if it recovers; if it is right, raise its `translation_noise` and '
         '`rotation_noise`',
-    'no_majority': 'add a third drifting source, or disable the one that is wrong',
+    'no_majority': 'add a third input that can decide, or disable the one that is wrong',
+    'excluded': 'check that input, its sign and its mount; none is needed if it passes',
+    'stamp_offset': 'set its `time_offset`, which `ci-fusion evaluate` measures, or fix the '
+        'clocks',
     'imu_in_g': 'set `motion.accelerometer_scale: 9.80665`',
     'imu_in_degrees': 'set `motion.gyroscope_scale: 0.0174533`',
     'imu_flipped': 'negate `motion.accelerometer_scale`; or, if the IMU is upside down, correct '
@@ -72,3 +77,11 @@ class Refusal(FusionError):
         super().__init__(f'{detail}; remedy: {REMEDIES[cause]}')
         self.cause = cause
         self.detail = detail
+
+
+class Finding(NamedTuple):
+    """A fault of an input that is used all the same. The name is '' for the fusion as a whole."""
+
+    name: str
+    stamp: int
+    warning: Refusal

@@ -7,12 +7,13 @@ import numpy as np
 from ..config import Config
 from ..core import IllConditionedError
 from ..geometry import SECOND, Array
-from ._definite import is_sound
-from ._fusion import Fuser
-from ._output import Output, SourceState
-from ._solution import Solution
-from ._stream_status import StreamStatus
-from .faults import FaultMonitor
+from ._intersection import Cost
+from ._matrices import is_sound
+from ._output import ErrorModel, Output, SourceState
+from ._space import StateSpace
+from ._streams import Solution, StreamRecord
+from .integrity import Diagnosis, Protection, Redundancy, Referee, widened_by
+from .motion import MotionModel
 
 #: The least eigenvalue of a published correlation matrix: a few hundred times the round-off.
 _MARGIN = 1e-13
@@ -22,50 +23,75 @@ _UNKNOWN_HEADING = math.pi**2 / 3
 _PRECEDENCE = ('gated', 'fused', 'unused', 'waiting', 'stale', 'disabled')
 
 
-def report(fuser: Fuser, faults: FaultMonitor, solution: Solution, stamp: int) -> Output:
-    config, belief = fuser.config, solution.belief
-    states: dict[tuple[str, str], SourceState] = {}
-    disputed, observations = set(fuser.motion.disputed(stamp)), []
-    for stream in sorted(solution.streams):
-        latest = solution.streams[stream]
-        if latest.observation.source not in config.sources:
-            continue
-        observations.append(latest.observation)
-        state = _state_of(config, latest, stamp, belief is not None)
-        states[stream[:2]] = _merged(states[stream[:2]], state) if stream[:2] in states else state
-        if state.status == 'gated' and belief is not None:
-            belief, is_disputed = faults.doubt(belief, latest, solution.streams.values())
-            if is_disputed:
-                disputed.add(state.name)
+class Reporter:
+    def __init__(
+        self, config: Config, space: StateSpace, motion: MotionModel, referee: Referee
+    ) -> None:
+        self._config, self._space, self._motion, self._referee = config, space, motion, referee
+        self._cost, self._protection = Cost(config), Protection(config, space)
+        self._redundancy = Redundancy(space, motion)
 
-    states |= {state[:2]: state for state in fuser.motion.source_states(stamp)}
-    heard = {source for source, _ in states}
-    for name, source in config.sources.items():
-        if name not in heard:
-            status = 'waiting' if source.enabled else 'disabled'
-            states[name, ''] = SourceState(name, '', status, 0.0, -1.0, 0.0)
-    covariance = None if belief is None else _definite(_on_circle(fuser, belief.covariance))
-    cost = (
-        solution.cost
-        if solution.cost is not None or covariance is None
-        else fuser.cost_of(covariance)
-    )
-    return Output(
-        stamp=stamp,
-        mean=None if belief is None else belief.point.values.copy(),
-        covariance=covariance,
-        rotation=None if belief is None else belief.point.rotation,
-        missing=solution.missing,
-        sources=[states[key] for key in sorted(states)],
-        disputed=tuple(sorted(disputed)),
-        cost=cost or 0.0,
-        optimality_gap=solution.optimality_gap,
-        observations=observations,
-        calibration=dict(solution.calibration),
-    )
+    def output(
+        self, solution: Solution, diagnosis: Diagnosis, faults: dict[str, str], stamp: int
+    ) -> Output:
+        """`faults` has the cause of each input's recent warning, and gains those that show here."""
+        config, belief, motion = self._config, solution.belief, self._motion.report(stamp)
+        states: dict[tuple[str, str], SourceState] = {}
+        disputed, records, in_use = set(motion.disputed), [], []
+        for stream in sorted(solution.streams):
+            record = solution.streams[stream]
+            if stream[0] not in config.sources:
+                continue
+            state = _state_of(config, record, stamp, belief is not None)
+            states[stream[:2]] = (
+                _merged(states[stream[:2]], state) if stream[:2] in states else state
+            )
+            records.append(record)
+            if state.status in ('fused', 'unused'):
+                in_use.append(record)
+            elif state.status == 'gated' and belief is not None:
+                belief, is_disputed = self._referee.covering(belief, record, solution.streams)
+                disputed |= {state.name} if is_disputed else set()
+                if record.is_outlier(stamp):
+                    in_use.append(record)
+                elif is_disputed or not record.is_silent(stamp):
+                    faults.setdefault(state.source, record.refusal.cause)
+
+        states |= {state[:2]: state for state in motion.sources}
+        faults |= {state.source: 'outvoted' for state in motion.sources if state.status == 'gated'}
+        heard = {source for source, _ in states}
+        for name, source in config.sources.items():
+            if name not in heard:
+                states[name, ''] = SourceState(
+                    name, '', 'waiting' if source.enabled else 'disabled', 0.0, -1.0, 0.0
+                )
+        covariance, cost = None, solution.cost
+        if belief is not None:
+            belief = widened_by(self._space, belief, diagnosis.doubt)
+            covariance = _definite(_on_circle(self._space, belief.covariance))
+            cost = self._cost.of(covariance) if cost is None else cost
+        models = {**motion.error_models, **solution.error_models}
+        if 'motion' in motion.error_models and 'motion' in solution.error_models:
+            models['motion'] = ErrorModel(motion.error_models['motion'][0], *models['motion'][1:])
+        is_checked = self._redundancy.exists(in_use, motion.live, stamp)
+        return Output(
+            stamp=stamp,
+            mean=None if belief is None else belief.point.values.copy(),
+            covariance=covariance,
+            rotation=None if belief is None else belief.point.rotation,
+            missing=solution.missing,
+            sources=[states[key] for key in sorted(states)],
+            disputed=tuple(sorted(disputed)),
+            cost=cost or 0.0,
+            optimality_gap=solution.optimality_gap,
+            observations=[each.observation for each in records],
+            calibration=dict(solution.calibration),
+            error_models=models,
+            status=self._protection.status(covariance, solution.missing, faults, is_checked),
+        )
 
 
-def _state_of(config: Config, latest: StreamStatus, stamp: int, solved: bool) -> SourceState:
+def _state_of(config: Config, latest: StreamRecord, stamp: int, solved: bool) -> SourceState:
     observation = latest.observation
     source, age = config.sources[observation.source], (stamp - observation.stamp) / SECOND
     weight = latest.weight
@@ -73,7 +99,7 @@ def _state_of(config: Config, latest: StreamStatus, stamp: int, solved: bool) ->
         status, weight = 'disabled', 0.0
     elif 0 < source.timeout < age:
         status, weight = 'stale', 0.0
-    elif latest.gated:
+    elif latest.rejection:
         status = 'gated'
     elif solved:
         status = 'fused' if weight > 0 or source.independent else 'unused'
@@ -91,9 +117,9 @@ def _merged(first: SourceState, second: SourceState) -> SourceState:
     )
 
 
-def _on_circle(fuser: Fuser, covariance: Array) -> Array:
+def _on_circle(space: StateSpace, covariance: Array) -> Array:
     """A heading cannot be less certain than unknown, and then says nothing about the rest."""
-    yaw = fuser.space.yaw
+    yaw = space.yaw
     if yaw is None or covariance.item(yaw, yaw) <= _UNKNOWN_HEADING:
         return covariance
     covariance = covariance.copy()

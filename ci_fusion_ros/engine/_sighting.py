@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..core import Estimate, EstimateError
 from ..geometry import Array, so3
-from ._correlation import bound_of_sum
-from ._mahalanobis import mahalanobis
+from ._distance import mahalanobis
+from ._matrices import bound_of_sum
 
 #: A sighting within so many of its own standard deviations of the prediction is linearised at that.
 #: Noise alone takes it further in 1 of 3,000 sightings.

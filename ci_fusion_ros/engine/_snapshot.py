@@ -1,70 +1,62 @@
 """Snapshot mode: each stream's latest estimate, carried to the output time and fused jointly."""
 
-from bisect import bisect_left, bisect_right, insort
-from operator import attrgetter
+from typing import NamedTuple
 
-from ._estimator import Estimator, refuse_repeat
-from ._fusion import Fuser
-from ._observation import MOST_STREAMS, Observation, Stream, order_of, stream_of
-from ._solution import Solution
-from ._space import Belief
+from ..geometry import SECOND
+from ._observation import Observation
+from ._refusal import Finding, Refusal
+from ._screening import Screening
+from ._streams import NOTHING, Solution, Streams, record_of, with_record
+from ._timeline import Checkpoint
+from .integrity import Monitor, Referee, Watch
 
-_stamp_of = attrgetter('stamp')
+
+class Latest(NamedTuple):
+    """All that snapshot mode remembers."""
+
+    streams: Streams = NOTHING
+    #: The initial state or a start pose, until the sources have determined the state.
+    start: Observation | None = None
+    watch: Watch = Watch()
+    #: What the last step has turned down, and the faults that it has brought to light.
+    refusal: Refusal | None = None
+    findings: tuple[Finding, ...] = ()
 
 
-class Snapshot(Estimator):
-    def __init__(self, fuser: Fuser) -> None:
-        super().__init__(fuser)
-        self._streams: dict[Stream, list[Observation]] = {}
-        self._start: Observation | None = None
-        # These two only settle ties of the gate; they never enter a fusion.
-        self._incumbent: Belief | None = None
-        self._gated_since: dict[Stream, int] = {}
+class Snapshot:
+    def __init__(self, screening: Screening, referee: Referee, monitor: Monitor) -> None:
+        self._screening, self._referee, self._monitor = screening, referee, monitor
+        self.checkpoint_interval = SECOND * monitor.is_active
 
-    def add(self, observation: Observation) -> None:
-        history = self._streams.setdefault(stream_of(observation), [])
-        if not history or history[-1].stamp < observation.stamp:
-            history.append(observation)
-        else:
-            first = bisect_left(history, observation.stamp, key=_stamp_of)
-            for other in history[first : bisect_right(history, observation.stamp, key=_stamp_of)]:
-                refuse_repeat(observation, other)
-            insort(history, observation, key=order_of)
-        if len(self._streams) > MOST_STREAMS:
-            del self._streams[min(self._streams, key=lambda key: self._streams[key][-1].stamp)]
+    def first(self, start: Observation | None) -> Latest:
+        return Latest(start=start)
 
-    def start_from(self, start: Observation) -> None:
-        self._start = start
+    def step(self, state: Latest, stamp: int, event: Observation | Checkpoint) -> Latest:
+        streams, start, watch, *_ = state
+        if isinstance(event, Checkpoint):
+            watch, findings = self._monitor.review(watch, streams, stamp)
+            return Latest(streams, start, watch, None, findings)
+        record, findings = record_of(streams, event), ()
+        if withheld := self._monitor.withhold(watch, streams, record):
+            return Latest(withheld.streams, start, watch, *withheld[1:])
+        if self._monitor.may_have_jumped(streams.get(event.stream), event):
+            before, record = record.jumped_from, self._referee.with_jump(streams, record)
+            if record.jumped_from is not before:
+                detail = 'it has leapt, and the motion input has not'
+                findings = (Finding(event.source, stamp, Refusal('relocalised', detail)),)
+        streams = with_record(streams, record)
+        if start and self._screening.is_determined(streams, stamp):
+            start = None
+        return Latest(streams, start, watch, None, findings)
 
-    def solve(self, stamp: int) -> Solution:
-        latest = [
-            history[index - 1]
-            for history in self._streams.values()
-            if (index := bisect_right(history, stamp, key=_stamp_of))
-        ]
-        solution = self.screening.fuse_latest(latest, stamp, self._incumbent)
-        if self._start is not None:
-            if solution.missing:
-                solution = self.screening.fuse_latest(
-                    [*latest, self._start], stamp, self._incumbent
-                )
-            else:
-                self._start = None
+    def solve(self, state: Latest, stamp: int, last: Solution | None) -> Solution:
+        """`last` is the result before. It settles ties of the gate, and never enters a fusion."""
+        streams = state.streams
+        if state.start is not None:
+            streams = with_record(streams, record_of({}, state.start))
+        return self._screening.fuse(streams, stamp, last)
 
-        # With no earlier result to prefer one side, a dispute counts as old.
-        now = stamp if self._incumbent else 0
-        self._gated_since = {
-            stream: self._gated_since.get(stream, now)
-            for stream, status in solution.streams.items()
-            if status.gated
-        }
-        for stream, since in self._gated_since.items():
-            solution.streams[stream] = solution.streams[stream]._replace(gated_since=since)
-        self._incumbent = solution.belief
-        return solution
-
-    def forget(self, horizon: int) -> set[int]:
-        for history in self._streams.values():
-            del history[: max(bisect_left(history, horizon, key=_stamp_of) - 1, 0)]
-        held = [history[0] for history in self._streams.values()]
-        return {each.stamp for each in (*held, self._start, self._incumbent) if each is not None}
+    def stamps_in_use(self, state: Latest) -> set[int]:
+        """Those from which the motion may still be asked for."""
+        stamps = {stamp for each in state.streams.values() for stamp in each.stamps}
+        return stamps | {each.stamp for each in (state.start, *state.watch.own[-1:]) if each}

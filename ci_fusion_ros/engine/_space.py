@@ -1,6 +1,7 @@
 """The state space: a vector space with at most one orientation in it."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,6 +20,18 @@ class Point(NamedTuple):
     calibration: Array | None = None
     #: Axes of the orientation that are placeholders, until the motion model has aligned them.
     unaligned: tuple[int, ...] = ()
+    #: Components of a reference point that no observation has stated, so that they may be far off.
+    unknown: frozenset[int] = frozenset()
+
+
+class Parameter(NamedTuple):
+    """A calibration value that recursive mode estimates beside the state, with its prior."""
+
+    name: str
+    mean: float
+    variance: float
+    #: The variance that it gains a second.
+    walk: float = 0.0
 
 
 class Belief(NamedTuple):
@@ -29,6 +42,16 @@ class Belief(NamedTuple):
     covariance: Array
 
 
+#: The step of central differences. With it, values of up to 1e7 keep five digits of their slope.
+_NUDGE = 1e-4
+
+
+def numerical_jacobian(change: Callable[[Array], Array], size: int) -> Array:
+    """The derivative at 0 of a function of an offset with `size` entries."""
+    nudges = _NUDGE * np.eye(size)
+    return np.transpose([change(each) - change(-each) for each in nudges]) / (2 * _NUDGE)
+
+
 class Group(NamedTuple):
     """Where those members of a group of standard components that the state has are found."""
 
@@ -37,7 +60,9 @@ class Group(NamedTuple):
 
 
 class StateSpace:
-    def __init__(self, names: tuple[str, ...]) -> None:
+    """`angles` names those of the user's own components that lie on a circle."""
+
+    def __init__(self, names: tuple[str, ...], angles: tuple[str, ...] = ()) -> None:
         self.names = names
         self.size = len(names)
         self.identity = np.eye(self.size)
@@ -47,6 +72,11 @@ class StateSpace:
         self.twist = self.group(TWIST)
         self.spatial = 'roll' in names
         self.yaw = names.index('yaw') if 'yaw' in names else None
+        self._circles = [names.index(name) for name in angles if name not in ORIENTATION]
+        #: The columns of all angles.
+        self.angles = [*self.orientation.columns, *self._circles]
+        if self.yaw is not None and not self.spatial:
+            self._circles.append(self.yaw)
         self._missing = lru_cache(maxsize=64)(self._find_missing)
 
     def group(self, members: tuple[str, ...]) -> Group:
@@ -55,14 +85,14 @@ class StateSpace:
 
     def point(self, values: Array, rotation: Array | None = None) -> Point:
         """Take ownership of `values`, and bring their angles and `rotation` into agreement."""
+        for column in self._circles:
+            values[column] = so3.wrap(values[column])
         if self.spatial:
             if rotation is None:
                 rotation = so3.from_euler(*values[self.orientation.columns].tolist())
             roll, pitch, yaw = self.orientation.columns
             values[roll], values[pitch], values[yaw] = so3.to_euler(rotation)
             return Point(values, rotation)
-        if self.yaw is not None:
-            values[self.yaw] = so3.wrap(values[self.yaw])
         return Point(values)
 
     def take(self, point: Point, group: Group, size: int = 3) -> Array:
@@ -90,8 +120,8 @@ class StateSpace:
         offset = point.values - origin.values
         if point.rotation is not None and origin.rotation is not None:
             offset[self.orientation.columns] = so3.log(point.rotation @ origin.rotation.T)
-        elif self.yaw is not None:
-            offset[self.yaw] = so3.wrap(offset[self.yaw])
+        for column in self._circles:
+            offset[column] = so3.wrap(offset[column])
         return offset
 
     def observed(self, h: Array, values: Array) -> Array:

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 
-from ..config import ORIENTATION, POSITION, Config, MotionConfig
-from ..engine import Fuser, Observation, disagreement
+from ..config import ORIENTATION, POSITION, Config
+from ..engine import Carrier, LinearModels, Observation, StateSpace, Static, disagreement
 from ._metrics import joint_rms, rms
 from ._residuals import Residual
 from ._track import Track
@@ -40,12 +40,14 @@ def agreements(config: Config, tracks: Mapping[str, Track]) -> list[Agreement]:
     Their residuals are taken from the fused track. It cancels in the difference, except that it
     supplies the motion between two stamps.
     """
-    fuser, found = Fuser(replace(config, motion=MotionConfig()), assume_independent=False), []
+    space, found = StateSpace(config.state), []
+    carrier, models = Carrier(space, Static(config, space), False), LinearModels(space)
     parts = {name: track.parts() for name, track in tracks.items()}
     for first, second in combinations(parts, 2):
         sigmas, differences = [], defaultdict(list)
         for one, other in _simultaneous(parts[first], parts[second]):
-            if (apart := disagreement(fuser, _restated(one), _restated(other))) is None:
+            restated = (models.attach(_restated(each)) for each in (one, other))
+            if (apart := disagreement(carrier, *restated)) is None:
                 continue
             sigmas.append(apart)
             for label, error in zip(one.labels, one.error, strict=True):

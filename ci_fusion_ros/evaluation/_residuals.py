@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Lineariser, Observation, StateSpace, solve
+from ..engine import LinearModels, Observation, StateSpace, solve
 from ..geometry import Array, so3
 from ._trajectory import States
 
@@ -87,7 +87,7 @@ def lengths_of(errors: Errors, group: Sequence[str]) -> Column | None:
 class Comparer:
     def __init__(self, space: StateSpace) -> None:
         self.space = space
-        self._lineariser = Lineariser(space)
+        self._models = LinearModels(space)
 
     def residual(
         self, estimate: Observation, reference: States, row: int, time: float
@@ -97,7 +97,10 @@ class Comparer:
         needs_orientation = estimate.lever is not None or estimate.world_twist
         if unknown.all() or (needs_orientation and unknown[self.space.orientation.columns].any()):
             return None
-        error, jacobian = self._lineariser.linearise(estimate, reference.point(row))
+        model = self._models.attach(estimate).model
+        parameters = np.array([each.mean for each in model.parameters])
+        error, jacobian = model.linearise(estimate, self.space, reference.point(row), parameters)
+        jacobian = jacobian[:, : self.space.size]
         labels, covariance = self.labels(estimate), estimate.covariance
         if unknown.any():
             rows = np.flatnonzero(~jacobian[:, unknown].any(axis=1))
@@ -106,7 +109,7 @@ class Comparer:
         return Residual(time, labels, error, covariance, jacobian) if labels else None
 
     def labels(self, estimate: Observation) -> tuple[str, ...]:
-        layout = self._lineariser.layout(estimate)
+        layout = self._models.attach(estimate).model.layout
         picked = dict(zip(layout.picking_rows, layout.picked, strict=True))
         return tuple(
             self.space.names[picked[row]]
@@ -121,7 +124,7 @@ class Comparer:
         values = np.full((count, space.size), np.nan)
         rotations = np.tile(so3.IDENTITY, (count, 1, 1))
         for row, estimate in enumerate(estimates):
-            layout = self._lineariser.layout(estimate)
+            layout = self._models.attach(estimate).model.layout
             values[row, layout.picked] = estimate.mean[layout.picking_rows]
             if layout.turn_rows and len(layout.turn_rows) == len(space.orientation.axes):
                 point = space.point(np.nan_to_num(values[row]), estimate.rotation)

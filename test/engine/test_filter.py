@@ -27,6 +27,7 @@ def run_linear(seed, steps, **source):
         {'s': {'type': ESTIMATE, 'rule': 'kalman', **source}},
         NAMES,
         mode='recursive',
+        time_correlation='any',
         gate=0,
         motion={'model': 'linear', 'a': system.tolist()},
         process_noise=density.tolist(),
@@ -99,6 +100,7 @@ def test_what_nobody_observes_is_inflated_once_and_not_at_every_update():
         mode='recursive',
         process_noise=[0.1, 0.1, 0],
         initial={'mean': [0, 0, 0], 'variance': 1.0},
+        time_correlation='any',
         rate=0.1,
     )
     random = np.random.default_rng(0)

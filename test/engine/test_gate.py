@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ci_fusion_ros.engine._mahalanobis import separation
+from ci_fusion_ros.engine._distance import separation
 from support.messages import ESTIMATE, make
 from support.rig import WHEELS, Rig, statuses
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from ci_fusion_ros.config import build_config
 from ci_fusion_ros.core import FusionError
 from ci_fusion_ros.engine import Engine, PoseSample, Refusal, StateSpace
-from ci_fusion_ros.engine.motion import MODELS
+from ci_fusion_ros.engine.motion import PoseOdometry
 from support.messages import EPOCH, FIX, ODOMETRY, POSE, ns
 from support.world import errors, faults, sensors
 from support.world.odometry import displaced, diverged, odometry
@@ -130,10 +130,10 @@ def test_the_random_walk_is_that_of_many_simulated_runs():
     truth, streams = scene(seconds=10.0, names='a', noise=(0.0, 0.0))
     config = configured('a', **{'motion.persistent_drift': [0.0, 0.0]})
     space = StateSpace(config.state)
-    model = MODELS['increments'](config, space)
+    model = PoseOdometry(config, space)
     for _, stamp, sample in samples(streams):
-        model.add(stamp, sample)
-    step = model.move(model.origin().point, ns(0.0), ns(9.9))
+        model.add(stamp, sample, stamp)
+    step = model.move(space.point(truth.at([0.0], config.state)[0]), ns(0.0), ns(9.9))
     white = errors.white(np.random.default_rng(1))
     ends = np.array([odometry(truth, white, '/a').values['pose'][-1] for _ in range(300)])
     many = Track(config.state, np.full(300, 9.9), ends, np.array([step.noise] * 300))
@@ -313,9 +313,9 @@ def test_steps_chain_reverse_survive_forgetting_and_have_the_right_jacobian(stat
     _, streams = scene(seconds=6.0, state=state)
     config = configured(state=state)
     space = StateSpace(config.state)
-    model = MODELS['increments'](config, space)
+    model = PoseOdometry(config, space)
     for _, stamp, sample in samples(streams):
-        model.add(stamp, sample)
+        model.add(stamp, sample, stamp)
     point = space.point(np.linspace(0.3, 1.0, space.size))
     start, middle, end = ns(1.234), ns(2.567), ns(5.891)
     whole, half = model.move(point, start, end), model.move(point, start, middle)

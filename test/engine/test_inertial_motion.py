@@ -1,12 +1,14 @@
 """The inertial model's `move` against continuous truth, its own derivative and sampled noise."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from ci_fusion_ros.config import build_config
 from ci_fusion_ros.engine import ImuReading, ImuSample, StateSpace
-from ci_fusion_ros.engine.motion import MODELS
+from ci_fusion_ros.engine.motion import Inertial
 from ci_fusion_ros.engine.motion._inertial import _path, _strapdown
 from support.messages import POSE as POSE_TYPE
 from support.messages import ns
@@ -37,10 +39,10 @@ def model_with(times, values, offset=OFFSET, **motion):
             'sources': {'slam': {'topic': 'pose', 'type': POSE_TYPE}},
         }
     )
-    model = MODELS['inertial'](config, StateSpace(STATE))
+    model = Inertial(config, StateSpace(STATE))
     for time, row in zip(times, values.tolist(), strict=True):
         reading = ImuReading(*row, 0.02**2, 0.002**2, 1.0, 0.005, 0.025)
-        model.add(ns(time), ImuSample(reading, offset))
+        model.add(ns(time), ImuSample(reading, offset), ns(time))
     return model
 
 
@@ -91,21 +93,14 @@ def test_the_noise_is_that_of_sampled_errors():
     assert step.noise[1, 1] == pytest.approx(0.5 * 0.5)
 
 
-def test_results_integrate_each_sample_a_few_times_and_match_one_batch(monkeypatch):
-    lengths, original = [], _strapdown.preintegrate
-
-    def counting(intervals, *others):
-        lengths.append(len(intervals))
-        return original(intervals, *others)
-
-    monkeypatch.setattr(_strapdown, 'preintegrate', counting)
-    model, point, ends = model_with(*readings()), true_point(0.5), np.arange(0.52, 3.5, 0.02)
-    steps = [model.move(point, ns(0.5), ns(end)) for end in ends]
-    assert len(lengths) < 1.2 * len(ends)
-    assert max(lengths) < 40
-    whole = model_with(*readings()).move(point, ns(0.5), ns(ends[-1]))
-    assert SPACE.difference(steps[-1].point, whole.point) == pytest.approx(0.0, abs=1e-10)
-    assert steps[-1].noise == pytest.approx(whole.noise, abs=1e-10)
+def test_short_steps_match_one_batch():
+    model, point, ends = model_with(*readings()), true_point(0.5), np.arange(0.5, 3.5, 0.2)
+    whole, noise = model.move(point, ns(ends[0]), ns(ends[-1])), 0.0
+    for start, end in pairwise(ends):
+        point, jacobian, gained, *_ = model.move(point, ns(start), ns(end))
+        noise = jacobian.dot(noise).dot(jacobian.T) + gained
+    assert SPACE.difference(point, whole.point) == pytest.approx(0.0, abs=1e-4)
+    assert noise == pytest.approx(whole.noise, abs=1e-4)
 
 
 def test_a_late_sample_gives_what_it_would_have_in_order():
@@ -115,7 +110,7 @@ def test_a_late_sample_gives_what_it_would_have_in_order():
         model.move(point, ns(1.0), ns(end))
     values[300] += 5.0
     reading = ImuReading(*values[300], 0.02**2, 0.002**2, 1.0, 0.005, 0.025)
-    assert model.add(ns(times[300]), ImuSample(reading, OFFSET)) == ns(times[300]) - 1
+    assert model.add(ns(times[300]), ImuSample(reading, OFFSET), ns(4))[0] == ns(times[300]) - 1
     late, ordered = (
         each.move(point, ns(1.0), ns(2.1)) for each in (model, model_with(times, values))
     )
@@ -145,7 +140,7 @@ def test_a_sample_on_time_changes_nothing_before_it_and_steps_add_up():
 def test_the_whole_path_ends_where_the_increment_does_across_gaps():
     times, values = readings()
     kept = (abs(times - 1.0) > 0.04) & (abs(times - 2.0) > 0.7)
-    buffer, span = model_with(times[kept], values[kept])._buffer, (ns(0.502), ns(3.502))
+    buffer, span = model_with(times[kept], values[kept]).buffer, (ns(0.502), ns(3.502))
     path = _path.follow(buffer.between(*span), BIASES)
     step = _strapdown.preintegrate(buffer.rows_between(*span), BIASES, (0.0, 0.0))
     assert step.position == pytest.approx(path.positions[-1], abs=1e-10)

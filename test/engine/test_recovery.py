@@ -112,9 +112,10 @@ def test_a_calibration_far_from_its_prior_is_reported(scale, is_reported):
     assert ('wheel_scale' in rig.health['motion'].reasons.get('motion_mismatch', '')) == is_reported
 
 
-def test_the_calibration_recovers_from_wheels_that_have_spun():
+def test_the_calibration_does_not_absorb_wheels_that_spin():
     rig, outputs = rover(130, lambda _: 0, lambda time: 0.5 + 0.5 * (30 < time < 60))
-    assert outputs[60].calibration['wheel_scale'][0] < 0.8
+    assert outputs[60].calibration['wheel_scale'][0] > 0.9
+    assert outputs[60].status.inputs == ('gnss', 'motion') and not outputs[129].status.inputs
     assert outputs[129].calibration['wheel_scale'][0] == pytest.approx(1, abs=0.06)
     assert rig.pipeline.engine.now - rig.health['motion'].last_fault['motion_mismatch'] > 20e9
 

@@ -29,9 +29,9 @@ def alternating(size, count):
 
 @pytest.mark.parametrize(
     ('varies', 'size', 'averaged'),
-    [(True, 1.0, True), (True, 0.5, False), (False, 0.22, True), (False, 0.1, False)],
+    [(True, 1.0, True), (True, 0.25, True), (False, 0.22, True), (False, 0.1, False)],
 )
-def test_a_source_that_is_much_quieter_than_it_states_is_not_averaged(varies, size, averaged):
+def test_a_cautious_source_is_averaged_and_one_that_is_almost_silent_is_not(varies, size, averaged):
     assert is_averaged(alternating(size, 30), varies=varies) == averaged
 
 
@@ -46,20 +46,20 @@ def test_an_echo_is_recognised_within_a_few_messages_but_not_by_one(count, avera
     assert is_averaged(np.zeros(count)) == averaged
 
 
-@pytest.mark.parametrize(('quiet', 'averaged'), [(8, True), (25, False)])
+@pytest.mark.parametrize(('quiet', 'averaged'), [(8, True), (90, False)])
 def test_a_quiet_moment_does_not_make_a_sensor_an_echo_and_a_long_one_does(quiet, averaged):
     assert is_averaged([*alternating(1.0, 80), *np.zeros(quiet)]) == averaged
 
 
 def test_one_leap_does_not_hide_an_echo_for_long():
-    assert not is_averaged([*np.zeros(20), 20.0, *np.zeros(10)])
+    assert not is_averaged([*np.zeros(20), 20.0, *np.zeros(70)])
 
 
 def test_white_noise_is_averaged():
     assert is_averaged(np.random.default_rng(0).standard_normal(60))
 
 
-@pytest.mark.parametrize(('variance', 'status'), [(0.04, 'fused'), (0.3, 'unused')])
+@pytest.mark.parametrize(('variance', 'status'), [(0.04, 'fused'), (0.9, 'unused')])
 def test_a_long_average_gives_way_only_to_an_estimator_far_inside_its_bound(variance, status):
     sources = {'sensor': {'rule': 'kalman'}, 'estimator': {'rule': 'intersection'}}
     rig = Rig(sources, 'x y', mode='recursive', rate=0.1)

@@ -2,13 +2,9 @@
 
 from ...engine import Refusal
 from ...geometry import SECOND
-from ._odometer import Reading
-from ._planar import PlanarPose
 
 #: ns of exact repeats before any suspicion. A 1 Hz sensor behind a faster driver repeats for less.
 _PATIENCE = 2 * SECOND
-#: An honest value is further than this many of its sigmas from the truth in 0.3% of the cases.
-_SIGMAS = 3.0
 
 
 class RepeatDetector:
@@ -51,79 +47,3 @@ class RepeatDetector:
             seconds = (stamp - self._since) / SECOND
             return Refusal('frozen', f'its noisy values have repeated exactly for {seconds:.0f} s')
         return None
-
-
-class FrozenPoseDetector:
-    """A pose that stays exactly the same while the motion input moves."""
-
-    #: m and rad. Localizers update after about a quarter of these, and repeat until then.
-    _DISTANCE, _TURN = 1.0, 0.8
-    #: rad, for a compass, which updates all the time.
-    _COMPASS_TURN = 0.2
-    #: m/s and rad/s by which a parked robot's dead reckoning may creep.
-    _CREEP = 0.02
-
-    def __init__(self) -> None:
-        self._pose: tuple[complex | None, float | None] | None = None
-        self._since = Reading()
-
-    def add(self, pose: PlanarPose, reading: Reading) -> Refusal | None:
-        since = self._since
-        if (pose.position, pose.yaw) != self._pose or reading.run != since.run:
-            self._pose, self._since = (pose.position, pose.yaw), reading
-            return None
-        if reading.stamp - since.stamp < _PATIENCE:
-            return None
-        creep = self._CREEP * (reading.stamp - since.stamp) / SECOND
-        distance, turn = (
-            abs(reading.position - since.position),
-            abs(reading.heading - since.heading),
-        )
-        reach = self._DISTANCE + _SIGMAS * pose.position_sigma + 2 * pose.arm + creep
-        least_turn = self._COMPASS_TURN if pose.position is None else self._TURN
-        if pose.position is not None and distance > reach:
-            moved = f'moved {distance:.1f} m'
-        elif pose.yaw is not None and turn > least_turn + _SIGMAS * pose.yaw_sigma + creep:
-            moved = f'turned {turn:.1f} rad'
-        else:
-            return None
-        return Refusal('frozen', f'it has repeated exactly while the motion input has {moved}')
-
-
-class FalseStandstillDetector:
-    """A motion input that says "at rest" while a position moves away, stride by stride.
-
-    A jump is one stride and an outlier two, so neither counts.
-    """
-
-    _STRIDES = 3
-    #: m, beyond the sigmas of the two positions.
-    _STRIDE = 0.2
-    #: m. Less than this is round-off in the motion input.
-    _AT_REST = 1e-6
-
-    def __init__(self) -> None:
-        self._since = Reading(run=-1)
-        self._start = self._last = 0j
-        self._sigma = 0.0
-        self._strides = 0
-
-    def add(self, name: str, pose: PlanarPose, reading: Reading) -> Refusal | None:
-        position, since = pose.position, self._since
-        assert position is not None
-        if reading.run != since.run or reading.distance - since.distance > self._AT_REST:
-            self._since, self._strides = reading, 0
-            self._start, self._last, self._sigma = position, position, pose.position_sigma
-            return None
-        stride = self._STRIDE + _SIGMAS * (pose.position_sigma + self._sigma) + 2 * pose.arm
-        distance = abs(position - self._start)
-        if distance > abs(self._last - self._start) + stride:
-            self._last, self._sigma = position, pose.position_sigma
-            self._strides += 1
-        if self._strides < self._STRIDES or distance < self._STRIDES * stride:
-            return None
-        return Refusal(
-            'frozen',
-            f"it has reported a standstill while '{name}' has moved {distance:.1f} m; "
-            'or that source drifts, or the robot is being carried',
-        )

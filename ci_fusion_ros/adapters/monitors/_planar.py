@@ -25,6 +25,11 @@ class PlanarView:
         self._state = state
         self._rows = lru_cache(maxsize=64)(self._find_rows)
 
+    def states(self, observation: Observation) -> tuple[bool, bool]:
+        """Whether it has a position, and whether it has a yaw."""
+        x, y, turn = self._rows(observation.h.tobytes())
+        return x is not None and y is not None, turn is not None
+
     def of(self, observation: Observation) -> PlanarPose:
         x, y, turn = self._rows(observation.h.tobytes())
         mean, covariance = observation.mean, observation.covariance

@@ -1,41 +1,100 @@
-"""What the filter remembers."""
+"""All that recursive mode remembers. No step changes a state; each makes the next."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...geometry import Array
+from .._observation import Stream
+from .._refusal import Finding, Refusal
 from .._space import Point
+from .._streams import NOTHING, Streams
+from ..errors import NOMINAL, ErrorBudget, MotionEvidence, SourceEvidence
+from ..integrity import Watch
+from ..motion import STATED, Trust
 
-#: Places in `FilterState.matrices`. The terms begin with `WHITE`.
-NOMINAL, FRESH, WHITE = range(3)
 
+class Nuisances(NamedTuple):
+    """Values of the sources' own, such as a scale or a drift, which join as they are needed.
 
-class FilterState(NamedTuple):
-    """A point, and what is known of its error, in the state and the calibration together.
-
-    `matrices` stacks, so that one product moves them all:
-    - the nominal covariance, which is a Kalman filter's and only chooses the gain;
-    - the covariance of the fresh noise, which no source can have seen yet;
-    - the error terms, of which the first gathers all older white noise.
+    Their errors come after those of the state and the calibration.
     """
+
+    #: The places of each source's values.
+    blocks: Mapping[Hashable, slice] = {}
+    values: Array = np.empty(0)
+    #: Of each value: the rate at which it decays, as a drift does, and the variance that it gains a
+    #: second, as a parameter does.
+    decay: Array = np.empty(0)
+    walk: Array = np.empty(0)
+
+
+class Estimate(NamedTuple):
+    """A point at one time, and the budget of its error."""
 
     stamp: int
     point: Point
-    matrices: Array
+    budget: ErrorBudget
+    #: Each column sums the corrections since some moment, as the motion has carried them on:
+    #: since a stream's last update, or since the last checkpoint.
+    corrections: Array
+    columns: tuple[Hashable, ...] = (None,)
+    nuisances: Nuisances = Nuisances()
+    #: Since the last checkpoint: the covariance that the updates have removed, and the sums of the
+    #: motion's white noise, process noise and persistent error along its axes.
+    removed: Array | float = 0.0
+    allowed: Array | float = 0.0
     #: The nominal standard deviation of the linearisation error since the last position, in m.
     curvature: float = 0.0
-    #: The bound on the turn that persistent errors have caused since then, in rad.
-    drift: float = 0.0
 
     @property
     def nominal(self) -> Array:
-        return self.matrices[NOMINAL]
+        return self.budget.matrices[NOMINAL]
+
+    def with_nuisances(
+        self,
+        key: Hashable,
+        means: list[float],
+        variances: list[float],
+        decay: float,
+        walk: list[float],
+    ) -> 'Estimate':
+        old, count = self.nuisances, len(means)
+        budget, size = self.budget.padded(count), len(old.values)
+        budget.matrices[NOMINAL, -count:, -count:] = np.diag(variances)
+        nuisances = Nuisances(
+            {**old.blocks, key: slice(size, size + count)},
+            np.append(old.values, means),
+            np.append(old.decay, [decay] * count),
+            np.append(old.walk, walk),
+        )
+        return self._replace(
+            budget=budget,
+            corrections=np.pad(self.corrections, ((0, count), (0, 0))),
+            nuisances=nuisances,
+            removed=np.pad(self.removed, (0, count)) if np.ndim(self.removed) else 0.0,
+        )
 
 
-def deviation_bound(variances: list[float]) -> float:
-    """The bound on a scalar's standard deviation, from its variance in each of the `matrices`.
+class State(NamedTuple):
+    #: None until an initialiser has found a start.
+    estimate: Estimate | None = None
+    streams: Streams = NOTHING
+    #: What has been learnt of the errors of each stream, and of the motion.
+    sources: Mapping[Stream, SourceEvidence] = NOTHING
+    motion: MotionEvidence | None = None
+    watch: Watch = Watch()
+    #: What the initialiser keeps, and the components that it still lacks.
+    memory: Any = None
+    missing: tuple[str, ...] = ()
+    optimality_gap: float = 0.0
+    #: What the last step has turned down, and the faults that it has brought to light.
+    refusal: Refusal | None = None
+    findings: tuple[Finding, ...] = ()
 
-    For one scalar, the best weights make the standard deviations of the terms add up.
-    """
-    terms = sum(map(math.sqrt, map(abs, variances[WHITE:])))
-    return math.sqrt(terms * terms + abs(variances[FRESH]))
+    @property
+    def trust(self) -> Trust:
+        if fault := self.watch.diagnosis.motion:
+            return Trust(fault=fault)
+        return self.motion.trust if self.motion else STATED

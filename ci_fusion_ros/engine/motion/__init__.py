@@ -1,28 +1,38 @@
-"""Motion models. A new one is a subclass of `MotionModel` and a line in `MODELS`."""
+"""Motion models. A new one is a subclass of `MotionModel` and a line in `_assembly.py`."""
 
 from ._constant_velocity import ConstantVelocity
-from ._increments import Increments
 from ._inertial import (
-    DEGREE,
-    STANDARD_GRAVITY,
-    ImuAudit,
+    ACCEL,
+    ANY_HEADING,
+    GRAVITY,
+    GYRO,
+    A,
+    ImuBuffer,
+    ImuPath,
     ImuReading,
     ImuSample,
     Inertial,
-    Poses,
+    Intervals,
+    Navigation,
+    P,
+    V,
     coherent_density,
+    follow,
+    midpoints,
+    running_sum,
+    skews,
 )
 from ._linear import Linear
-from ._model import CalibrationMeasurement, MotionModel, Start, Step
-from ._odometry import Odometry
-from ._samples import PoseSample, TwistSample
+from ._model import (
+    STATED,
+    Allowance,
+    MotionFault,
+    MotionModel,
+    MotionReport,
+    Odometer,
+    Rest,
+    Step,
+    Trust,
+)
+from ._reckoning import DeadReckoning, PoseOdometry, PoseSample, TwistOdometry, TwistSample
 from ._static import Static
-
-MODELS: dict[str, type[MotionModel]] = {
-    'static': Static,
-    'linear': Linear,
-    'constant_velocity': ConstantVelocity,
-    'odometry': Odometry,
-    'increments': Increments,
-    'inertial': Inertial,
-}

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...config import STANDARD, Config
+from ...config import POSE, STANDARD, Config
 from ...geometry import SECOND, so3
 from .._space import Point, StateSpace
 from ._discretise import discretise
-from ._model import MotionModel, Step
+from ._model import STATED, Allowance, MotionModel, Step, Trust
 
 
 class ConstantVelocity(MotionModel):
@@ -14,11 +14,17 @@ class ConstantVelocity(MotionModel):
         super().__init__(config, space)
         if space.yaw is not None:
             self.linearised_columns = space.orientation.columns + space.twist.columns
+        self.longest_step = SECOND
+        # Evidence may narrow only the noise on what a twist moves: a calm past says nothing of
+        # the next manoeuvre.
+        self._driven = [
+            at for at, name in enumerate(space.names) if name in POSE and f'v{name}' in space.names
+        ]
         standard = space.group(STANDARD)
         self._axes = np.ix_(standard.axes, standard.axes)
         self._columns = np.ix_(standard.columns, standard.columns)
 
-    def move(self, point: Point, start: int, end: int) -> Step:
+    def move(self, point: Point, start: int, end: int, trust: Trust = STATED) -> Step:
         space, seconds = self._space, (end - start) / SECOND
         twist = space.take(point, space.twist, 6)
         velocity, rate = twist[:3], np.zeros(3)
@@ -36,12 +42,19 @@ class ConstantVelocity(MotionModel):
         system[:3, :3] = system[3:6, 3:6] = -so3.skew(rate)
         system[:3, 3:6] = -so3.skew(velocity)
         system[:6, 6:] = np.eye(6)
-        transition, noise = discretise(self._in_state(system, 0.0), self._density, seconds)
+        density, driven = self._density, self._driven
+        stated = density.diagonal()[driven]
+        if trust.process is not None:
+            density = density.copy()
+            density[driven, driven] = stated * trust.process**2
+        transition, noise = discretise(self._in_state(system, 0.0), density, seconds)
         to_world, was_to_world = self._to_world(after), self._to_world(before)
         return Step(
             space.point(values, after),
             to_world @ transition @ was_to_world.T,
             to_world @ noise @ to_world.T,
+            length=0.0 if self.linearised_columns else None,
+            allowance=Allowance(to_world[:, driven], stated * abs(seconds), 0.0 * stated),
         )
 
     def _in_state(self, standard: so3.Array, diagonal: float) -> so3.Array:

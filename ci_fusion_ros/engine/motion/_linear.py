@@ -9,7 +9,7 @@ from ...core import IllConditionedError
 from ...geometry import SECOND
 from .._space import Point, StateSpace
 from ._discretise import discretise
-from ._model import MotionModel, Step
+from ._model import STATED, MotionModel, Step, Trust
 
 #: Going back amplifies a decaying mode; by this factor a partial estimate has nothing left to say.
 _LARGEST_GAIN = 1e4
@@ -26,7 +26,7 @@ class Linear(MotionModel):
         if decay > 1e-9:
             self.reach = SECOND * math.log(_LARGEST_GAIN) / decay
 
-    def move(self, point: Point, start: int, end: int) -> Step:
+    def move(self, point: Point, start: int, end: int, trust: Trust = STATED) -> Step:
         with np.errstate(all='ignore'):
             transition, noise = discretise(self._system, self._density, (end - start) / SECOND)
             values = transition[:-1, :-1] @ point.values + transition[:-1, -1]

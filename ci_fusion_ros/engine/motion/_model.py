@@ -2,17 +2,59 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...config import Config
 from ...core import FusionError
 from ...geometry import Array
-from .._observation import Observation
-from .._output import SourceState
-from .._refusal import Refusal
-from .._space import Belief, Point, StateSpace
+from .._output import ErrorModel, SourceState
+from .._refusal import Finding
+from .._space import Parameter, Point, StateSpace
+from .._timeline import Lane
+
+
+class Allowance(NamedTuple):
+    """What a step allows for beyond measured white noise, as stated. Evidence may rule it out."""
+
+    #: A column for each axis, which says how an error along it moves the state.
+    axes: Array
+    #: Along each: the variance of the process noise, and the deviation of the persistent error.
+    process: Array
+    persistent: Array
+
+
+class MotionFault(NamedTuple):
+    """By how much the measured speed (m/s) and turn rate (rad/s) have proved to be off."""
+
+    speed: float
+    turn_rate: float
+    #: The gyro is excluded, and the wheels' own turn rate takes its place.
+    turns_by_wheels: bool
+
+
+class Trust(NamedTuple):
+    """What the filter has found out about the motion."""
+
+    #: Factors on the deviations of an `Allowance`; None leaves them as stated.
+    process: Array | None = None
+    persistent: Array | None = None
+    fault: MotionFault | None = None
+
+
+STATED = Trust()
+
+
+class Rest(NamedTuple):
+    """A direct measurement of some entries of the calibration, as a gyro gives at a standstill."""
+
+    entries: list[int]
+    mean: Array
+    #: If the errors of the samples are independent, and if those that may persist do.
+    nominal_variance: float
+    variance: float
 
 
 class Step(NamedTuple):
@@ -23,68 +65,75 @@ class Step(NamedTuple):
 
     point: Point
     jacobian: Array | None
-    #: Independent of every earlier error.
+    #: White: independent of every earlier error.
     noise: Array
-    #: Bounds a further error that may be correlated with anything, such as a twist's bias.
-    correlated_noise: Array | None = None
-    #: Metres along the path, where that may be longer than the straight line.
+    #: The error that may persist from step to step is this times a vector of unit variance.
+    drift: Array | None = None
+    #: Metres along the path, if an error of the orientation turns that path.
     length: float | None = None
+    allowance: Allowance | None = None
+    #: A sample that is yet to come may bridge the gap in which it ends.
+    is_provisional: bool = False
 
 
-class Parameter(NamedTuple):
-    """A calibration value that recursive mode estimates beside the state."""
+class Odometer(NamedTuple):
+    """Plain dead reckoning in the plane, in the axes that the robot had at its start."""
 
-    name: str
-    mean: float
-    variance: float
+    position: complex = 0j
+    heading: float = 0.0
+    #: The heading by the wheels' own turn rate, where a gyro gives the other.
+    wheel_heading: float = 0.0
+    length: float = 0.0
+    #: Of the way and of the turn: the variance of white errors, and the deviation of the others.
+    travel_variance: float = 0.0
+    turn_variance: float = 0.0
+    travel_drift: float = 0.0
+    turn_drift: float = 0.0
 
 
-class Start(NamedTuple):
-    """A prior on the state and the calibration, from which the filter runs on."""
+class MotionReport(NamedTuple):
+    """The part of the inputs that drive the motion in a result."""
 
-    point: Point
-    covariance: Array
-    stamp: int
-
-
-class CalibrationMeasurement(NamedTuple):
-    """A direct measurement of some entries of the calibration."""
-
-    entries: list[int]
-    mean: Array
-    #: If the errors of the samples are independent, and whatever their correlation is.
-    nominal_variance: float
-    variance: float
+    sources: tuple[SourceState, ...] = ()
+    #: They contradict each other, with no majority.
+    disputed: tuple[str, ...] = ()
+    error_models: Mapping[str, ErrorModel] = {}
+    #: The inputs that measure the motion at present.
+    live: tuple[str, ...] = ()
 
 
 class MotionModel(ABC):
+    """Only `move` is required. The other methods are for a model that samples drive."""
+
     #: It moves the mean, and not only the covariance.
     moves = True
     #: Measured motion drives it, so that the estimate of a silent source stays up to date.
     dead_reckons = False
-    #: An error of the orientation turns the path that it integrates, and so shortens it.
-    swings_path = True
     #: Nanoseconds that `move` can go back before its Jacobian is too large to compute with.
     reach = math.inf
+    #: Nanoseconds over which the filter may linearise it; 0 for any time.
+    longest_step = 0
     #: What recursive mode estimates in `Point.calibration`.
     calibration: tuple[Parameter, ...] = ()
-    #: Nanoseconds of observations that `start` and `restart` see. 0 leaves the start to the engine.
-    start_window = 0
 
     def __init__(self, config: Config, space: StateSpace) -> None:
         self._space = space
         self._density = np.diag(np.broadcast_to(config.process_noise or 0.0, space.size))
         #: The components that the Jacobian depends on; none if the model is linear.
         self.linearised_columns: list[int] = []
-        #: The name of an input and a fault of it, until the engine takes them.
-        self.warnings: list[tuple[str, Refusal]] = []
+        #: The timeline's lane of motion samples.
+        self.samples: Lane[Any, Any] = Lane(lambda state, *_: state, None)
 
     @abstractmethod
-    def move(self, point: Point, start: int, end: int) -> Step:
+    def move(self, point: Point, start: int, end: int, trust: Trust = STATED) -> Step:
         """Carry a point from `start` to `end`, which may be the earlier time."""
 
-    def add(self, stamp: int, sample: object) -> int:
-        """Take a sample of a motion input, and return from when the motion has changed."""
+    def corrected(self, before: Point, after: Point) -> tuple[Point, Array | None]:
+        """The point that an update leads to, and the Jacobian (None: I) that resets its error."""
+        return after, None
+
+    def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:
+        """Put a sample in `samples`. Return from when the motion has changed, and any faults."""
         raise FusionError('this engine takes no odometry; set motion.model: odometry')
 
     def forget(self, horizon: int, keep: set[int]) -> None:  # noqa: B027
@@ -93,46 +142,21 @@ class MotionModel(ABC):
     def reconfigure(self, config: Config) -> None:  # noqa: B027
         """Adopt a configuration that differs in live parameters only."""
 
-    def origin(self) -> Start | None:
-        """Where the estimate starts if `initial` is unset. It must not change once given."""
-        return None
-
-    def corrected(self, before: Point, after: Point) -> tuple[Point, Array | None]:
-        """The point that an update leads to, and the Jacobian (None: I) that resets its error."""
-        return after, None
-
-    def start_hints(self, stamp: int) -> list[Observation]:
-        """Weak observations that join the sources' only to find the first estimate."""
-        return []
-
-    def start(self, observations: list[Observation], stamp: int) -> Start | None:
-        """With a `start_window`: a prior for its observations, oldest first; None to wait."""
-        return None
-
-    def restart(self, belief: Belief, observations: list[Observation]) -> Start | None:
-        """The same after the start, if the belief, with its nominal covariance, is misaligned."""
-        return None
-
-    def alignment_error(self, point: Point) -> Array | None:
-        """What the published covariance gains while the point has `unaligned` axes."""
-        return None
-
-    def calibration_measurement(self, start: int, end: int) -> CalibrationMeasurement | None:
-        """What the motion input alone says about the calibration between two times."""
-        return None
-
-    def disputed(self, stamp: int) -> tuple[str, ...]:
-        """Sources that drive the motion and contradict each other, with no majority."""
-        return ()
-
-    def is_silent(self, stamp: int) -> bool:
-        """Whether its input has a gap here, which a later sample may yet bridge."""
-        return False
-
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
         """The measured twist and its covariance, or None where there is none."""
         return None
 
-    def source_states(self, stamp: int) -> list[SourceState]:
-        """The part of each source that drives the motion and is not fused as an estimate."""
-        return []
+    def odometer(self, start: int, end: int) -> Odometer | None:
+        """For a model whose wheels the sources can check; None for any other."""
+        return None
+
+    def rest(self, start: int, end: int) -> Rest | None:
+        """What the samples between two times say of the calibration by themselves."""
+        return None
+
+    def distinct(self, names: tuple[str, ...]) -> int:
+        """How many of these inputs are left when copies count once."""
+        return len(names)
+
+    def report(self, stamp: int) -> MotionReport:
+        return MotionReport()

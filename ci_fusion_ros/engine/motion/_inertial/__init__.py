@@ -1,6 +1,7 @@
-"""The inertial model: strapdown integration, its alignment, and the audit of the IMU's units."""
+"""The inertial model: strapdown integration of a raw IMU."""
 
-from ._audit import DEGREE, STANDARD_GRAVITY, ImuAudit
-from ._buffer import ImuReading, ImuSample, coherent_density
-from ._comparison import Poses
+from ._buffer import ImuBuffer, ImuReading, ImuSample, Intervals, coherent_density
 from ._model import Inertial
+from ._path import ImuPath, follow, midpoints, running_sum, skews
+from ._preintegration import ACCEL, GRAVITY, GYRO, A, P, V
+from ._strapdown import ANY_HEADING, Navigation

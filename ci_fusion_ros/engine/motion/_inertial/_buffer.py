@@ -1,4 +1,4 @@
-"""The IMU's samples, and the readings between, after and without them."""
+"""The IMU's readings between, after and without its samples."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -11,7 +11,7 @@ import numpy as np
 
 from ....config import MotionConfig
 from ....geometry import SECOND, Array
-from ..._refusal import Refusal
+from ..._timeline import Lane
 
 #: Seconds for which an unknown acceleration or turn rate keeps its direction: a brisk manoeuvre.
 _COHERENCE = 1.0
@@ -84,46 +84,26 @@ class ImuBuffer:
     turning. The noise grows from when a sample is overdue.
     """
 
-    def __init__(self, settings: MotionConfig) -> None:
-        self._settings = settings
-        self._timeout = round(settings.timeout * SECOND)
-        self.stamps: list[int] = []
-        self._readings: list[ImuReading] = []
-        #: The IMU's place in base_frame.
-        self.offset = np.zeros(3)
-        #: While this is off, there might as well be no samples.
-        self.usable = True
+    def __init__(self, settings: MotionConfig, samples: Lane[ImuSample, None]) -> None:
+        self._settings, self._timeout = settings, round(settings.timeout * SECOND)
+        self.stamps, self._samples = samples.stamps, samples.inputs
 
-    def add(self, stamp: int, reading: ImuReading) -> int:
-        """Return the time from which the readings have changed."""
-        stamps = self.stamps
-        index = len(stamps) if not stamps or stamp > stamps[-1] else bisect_left(stamps, stamp)
-        if index < len(stamps) and stamps[index] == stamp:
-            raise Refusal('repeated_stamp', 'an earlier message had the same stamp')
-        stamps.insert(index, stamp)
-        self._readings.insert(index, reading)
+    @property
+    def offset(self) -> Array:
+        """The IMU's place in base_frame."""
+        return self._samples[-1].offset if self._samples else np.zeros(3)
+
+    def changed_by(self, index: int) -> int:
+        """The time from which the readings have changed with the sample at this index."""
+        stamps, stamp = self.stamps, self.stamps[index]
         before, after = stamps[max(index - 1, 0)], stamps[min(index + 1, len(stamps) - 1)]
-        is_on_time = after - before <= self._readings[max(index - 1, 0)].patience * SECOND
+        is_on_time = after - before <= self._samples[max(index - 1, 0)].reading.patience * SECOND
         return stamp - 1 if is_on_time or stamp - before > self._timeout else min(before, stamp - 1)
-
-    def forget(self, horizon: int) -> None:
-        count = max(bisect_right(self.stamps, horizon) - 1, 0)
-        del self.stamps[:count], self._readings[:count]
-
-    def samples(self, start: int) -> tuple[Array, Array]:
-        """The stamps and the readings from `start` on, usable or not."""
-        first = bisect_left(self.stamps, start)
-        return np.array(self.stamps[first:]), table_of(self._readings[first:], len(_NO_READING))
-
-    def count_between(self, start: int, end: int) -> tuple[int, int]:
-        """How many samples lie strictly between these times, and the stamp of the last."""
-        first, last = bisect_right(self.stamps, start), bisect_left(self.stamps, end)
-        return last - first, self.stamps[last - 1] if last else start
 
     def unbroken_since(self, start: int, end: int) -> int:
         """The earliest time in this span from which the IMU gives the readings until its end."""
         first, last = (bisect_right(self.stamps, each) for each in (start, end))
-        if not (last and self.usable) or end - self.stamps[last - 1] > self._timeout:
+        if not last or end - self.stamps[last - 1] > self._timeout:
             return end
         stamps = self.stamps[max(first - 1, 0) : last]
         breaks = np.flatnonzero(np.diff(stamps) > self._timeout)
@@ -132,7 +112,7 @@ class ImuBuffer:
     def rate_at(self, stamp: int) -> tuple[tuple[float, ...] | None, float]:
         """The turn rate, or None where the body coasts, and the variance of each axis."""
         index = bisect_right(self.stamps, stamp) - 1
-        last = self._readings[index] if index >= 0 and self.usable else _NO_READING
+        last = self._samples[index].reading if index >= 0 else _NO_READING
         unknown = self._settings.unknown_turn_rate**2 + math.hypot(*last[3:6]) ** 2
         if last is _NO_READING or (age := stamp - self.stamps[index]) > self._timeout:
             return None, unknown
@@ -146,14 +126,14 @@ class ImuBuffer:
     def rows_between(self, start: int, end: int, *, coast: bool = False) -> list[Interval]:
         """`coast` ignores the samples."""
         first, last = bisect_right(self.stamps, start), bisect_left(self.stamps, end)
-        near = slice(max(first - 1, 0), last + 1) if self.usable and not coast else slice(0)
+        near = slice(max(first - 1, 0), last + 1) if not coast else slice(0)
         # A sample long before and one long after spare all special cases at the ends.
         far = end - start + 2 * self._timeout + 2 * SECOND
         stamps = self.stamps[near]
         ends = min([start, *stamps[:1]]) - far, max([end, *stamps[-1:]]) + far
         times, readings = (
             [ends[0], *stamps, ends[1]],
-            [_NO_READING, *self._readings[near], _NO_READING],
+            [_NO_READING, *[each.reading for each in self._samples[near]], _NO_READING],
         )
         rows, index = [], 0
         for left, right in pairwise(_knots(times, readings, start, end)):

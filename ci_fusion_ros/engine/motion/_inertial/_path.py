@@ -28,7 +28,7 @@ def midpoints(values: Array) -> Array:
     return (values[1:] + values[:-1]) / 2
 
 
-class Path(NamedTuple):
+class ImuPath(NamedTuple):
     """The motion of a body that starts at rest and feels no gravity, at the intervals' ends."""
 
     times: Array
@@ -39,7 +39,7 @@ class Path(NamedTuple):
     last_attitude: Array
 
 
-def follow(intervals: Intervals, biases: Array) -> Path:
+def follow(intervals: Intervals, biases: Array) -> ImuPath:
     """`biases` are the gyro's and then the accelerometer's."""
     seconds, measured = intervals.seconds[:, None], intervals.measured[:, None]
     turns = (intervals.rate - measured * biases[:3]) * (seconds / 2)
@@ -56,4 +56,4 @@ def follow(intervals: Intervals, biases: Array) -> Path:
     velocities = running_sum((attitudes @ force[:, :, None])[:, :, 0])
     positions = running_sum(midpoints(velocities) * seconds)
     times = running_sum(intervals.seconds)
-    return Path(times, positions, velocities, attitudes, attitudes[-1] @ halves[-1])
+    return ImuPath(times, positions, velocities, attitudes, attitudes[-1] @ halves[-1])

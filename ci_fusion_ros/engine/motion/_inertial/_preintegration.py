@@ -1,6 +1,5 @@
 """Strapdown integration of a batch of IMU readings, in the axes that the body has at its start.
 
-The result does not depend on the state, so batches can be joined, and each is integrated once.
 Errors are in the order position, attitude, velocity, gyro bias, accelerometer bias, gravity.
 A batch has about ten intervals, so a NumPy call costs more than its arithmetic: the motion is
 integrated in plain floats, the matrices come from tables, and `dot` stands for the slower `@`.
@@ -62,17 +61,6 @@ class Increment(NamedTuple):
         """The transition and the noise in axes in which the body starts with this attitude."""
         axes = _turned_axes(attitude.ravel())
         return axes.dot(self.transition).dot(axes.T), axes.dot(self.noise).dot(axes.T)
-
-    def then(self, later: 'Increment') -> 'Increment':
-        transition, noise = later.errors_in(self.attitude)
-        return Increment(
-            self.seconds + later.seconds,
-            self.position + self.velocity * later.seconds + self.attitude.dot(later.position),
-            self.attitude.dot(later.attitude),
-            self.velocity + self.attitude.dot(later.velocity),
-            transition.dot(self.transition),
-            transition.dot(self.noise).dot(transition.T) + noise,
-        )
 
 
 @_tabulated(9)

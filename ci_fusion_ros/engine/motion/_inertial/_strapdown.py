@@ -7,6 +7,7 @@ with v in the body's axes, so a step goes over to the IMU first and back at its 
 lever arm needs no angular acceleration.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,9 @@ import numpy as np
 from ....config import MotionConfig
 from ....geometry import Array, so3
 from ._buffer import ImuBuffer
-from ._preintegration import GYRO, A, Increment, P, V, preintegrate
+from ._preintegration import GYRO, A, P, V, preintegrate
 
 _IDENTITY = np.eye(18)
-#: So many samples are integrated again for the next result before their sum is kept. A batch of
-#: this size costs little more than one of a single sample.
-_LOOSE_SAMPLES = 32
-#: Sums that are kept: for the latest estimate, and for those that late ones make it go back to.
-_KEPT_SUMS = 8
 #: The mean square of |(Rz(e) - I) u| for a horizontal unit vector and any heading error e.
 ANY_HEADING = 2.0
 #: A horizontal acceleration under this (m/s^2, a degree of tilt) is not put down to a manoeuvre.
@@ -45,43 +41,19 @@ class Carried(NamedTuple):
     navigation: Navigation
     jacobian: Array
     noise: Array
-    correlated_noise: Array | None
+    drift: Array | None
 
 
 class Strapdown:
     def __init__(self, settings: MotionConfig, buffer: ImuBuffer) -> None:
         self._buffer, self._force_density = buffer, settings.accelerometer_noise_density**2
         self._walks = settings.gyroscope_random_walk, settings.accelerometer_random_walk
-        self._sums: dict[tuple[int, bytes, bool], tuple[int, Increment | None]] = {}
-
-    def readings_changed(self, stamp: int) -> None:
-        self._sums = {key: kept for key, kept in self._sums.items() if kept[0] <= stamp}
-
-    def _increment(self, start: int, end: int, biases: Array, coast: bool) -> Increment:
-        key = start, biases.tobytes(), coast
-        reached, total = self._sums.get(key, (start, None))
-        if reached >= end:
-            reached, total = start, None
-
-        def extended(to: int) -> Increment:
-            intervals = self._buffer.rows_between(reached, to, coast=coast)
-            more = preintegrate(intervals, biases, self._walks)
-            return more if total is None else total.then(more)
-
-        # Sums end on a sample, so that the result does not depend on which were kept.
-        count, last = self._buffer.count_between(reached, end)
-        if count > _LOOSE_SAMPLES and key in self._sums:
-            reached, total = last, extended(last)
-        self._sums.pop(key, None)
-        self._sums[key] = reached, total
-        if len(self._sums) > _KEPT_SUMS:
-            del self._sums[next(iter(self._sums))]
-        return extended(end)
 
     def carry(self, old: Navigation, start: int, end: int, unaligned: tuple[int, ...]) -> Carried:
         """The orientation about the `unaligned` axes is a placeholder, with an error of its own."""
         coast = len(unaligned) == 3
-        step = self._increment(min(start, end), max(start, end), old.biases, coast)
+        intervals = self._buffer.rows_between(min(start, end), max(start, end), coast=coast)
+        step = preintegrate(intervals, old.biases, self._walks)
         drop, speed = step.fall
         offset = self._buffer.offset
         arm = old.attitude.dot(offset)
@@ -120,7 +92,7 @@ class Strapdown:
             old.gravity,
         )
         if misdirected is not None:
-            misdirected = back.dot(misdirected).dot(back.T)
+            misdirected = back.dot(misdirected)
         return Carried(new, jacobian, back.dot(noise).dot(back.T), misdirected)
 
     def _swing(self, navigation: Navigation, stamp: int, coast: bool) -> Array | float:
@@ -133,17 +105,16 @@ class Strapdown:
     def _misdirect(self, noise: Array, gained: Array, seconds: float) -> Array | None:
         """Without a heading, a horizontal gain of velocity may be in any direction.
 
-        Add that to `noise`, so that the filter follows the fixes, and return a bound on it.
+        Add that to `noise`, so that the filter follows the fixes, and return it as a drift.
         """
         calm = (_CALM * seconds) ** 2 + 6 * self._force_density * seconds  # 3 times its mean.
         if (variance := ANY_HEADING * (gained[:2] @ gained[:2] - calm)) <= 0:
             return None
         # Upwards too: the filter would otherwise read a false tilt from the height.
-        bound, level = np.zeros_like(noise), variance * so3.IDENTITY
-        bound[P, P], bound[V, V] = level * seconds**2 / 3, level
-        bound[P, V] = bound[V, P] = level * seconds / 2
-        noise += bound * (_MANOEUVRE / seconds)
-        return bound
+        drift, level = np.zeros((18, 3)), math.sqrt(variance) * so3.IDENTITY
+        drift[P], drift[V] = level * seconds / math.sqrt(3), level
+        noise += drift.dot(drift.T) * (_MANOEUVRE / seconds)
+        return drift
 
 
 def _to_imu(attitude: Array, velocity: Array, arm: Array) -> Array:

@@ -1,0 +1,67 @@
+"""How much of an error is white, measured while running.
+
+Let v be a sample's error in its stated standard deviations, and d the change of v to the next
+sample. Only the white part of v is gone by then, so -v d has the white share as its mean. A bias,
+a drift and the error of the dead reckoning between the two all leave that mean or lower it. In
+place of v, any `lead` will do that has the same white part: an innovation, or the change before.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+#: Samples that the means remember. The share is then known to within 0.08.
+_MEMORY = 2000
+#: The share is taken so many standard errors below its estimate, and as 0 before so many samples.
+_SIGMAS, _FEWEST = 2.0, 12
+#: A product counts as no more than this, so that an outlier buys no certainty. Gaussian noise of
+#: the stated size loses 0.1% by it.
+_LARGEST = 16.0
+#: Page's test watches for changes whose variance has fallen to a ninth or to a half, and the
+#: evidence is then dropped. A turn to a bias shows in 11 samples; white noise trips the test about
+#: once in 10^5.
+_SUDDEN, _SLIGHT, _ALARM = 9.0, 2.0, 12.0
+_SUDDEN_GAIN, _SLIGHT_GAIN = math.log(_SUDDEN) / 2, math.log(_SLIGHT) / 2
+#: Makes a NamedTuple of all its fields, in half the time of its constructor.
+_new: Any = tuple.__new__
+
+
+class WhiteShare(NamedTuple):
+    """Of one axis."""
+
+    samples: int = 0
+    #: Running means of the product, of its square, and of the square of the change.
+    product: float = 0.0
+    product_square: float = 0.0
+    change_square: float = 0.0
+    sudden: float = 0.0
+    slight: float = 0.0
+
+    def after(self, lead: float, change: float) -> 'WhiteShare':
+        samples, mean, square, usual, sudden, slight = self
+        size = min(change * change, 2 * _LARGEST)
+        if samples >= _FEWEST and usual:
+            ratio = size / usual
+            sudden = max(sudden + _SUDDEN_GAIN - ratio * (_SUDDEN - 1) / 2, 0.0)
+            slight = max(slight + _SLIGHT_GAIN - ratio * (_SLIGHT - 1) / 2, 0.0)
+            if sudden > _ALARM or slight > _ALARM:
+                return NO_EVIDENCE
+        product = max(min(-lead * change, _LARGEST), -_LARGEST)
+        samples += samples < _MEMORY
+        mean += (product - mean) / samples
+        square += (product * product - square) / samples
+        return _new(
+            WhiteShare, (samples, mean, square, usual + (size - usual) / samples, sudden, slight)
+        )
+
+    @property
+    def lower_bound(self) -> float:
+        """It exceeds 1 where the noise is larger than the input states."""
+        samples, mean, square = self[:3]
+        if samples < _FEWEST or mean <= 0:
+            return 0.0
+        # With Gaussian errors the products have a variance of at least 3 means squared.
+        variance = max(square - mean * mean, 3 * mean * mean)
+        return max(mean - _SIGMAS * math.sqrt(variance / samples), 0.0)
+
+
+NO_EVIDENCE = WhiteShare()

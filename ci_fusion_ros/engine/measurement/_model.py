@@ -1,0 +1,71 @@
+"""What the engine asks of every measurement model."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...geometry import Array, so3
+from .._observation import Observation
+from .._space import Parameter, Point, StateSpace, numerical_jacobian
+
+
+class Layout(NamedTuple):
+    """The components that a measurement states outright. Only those can start an estimate."""
+
+    #: Rows that copy one component, and those components.
+    picking_rows: list[int]
+    picked: list[int]
+    #: Rows that copy roll, pitch or yaw, by axis.
+    turn_rows: dict[int, int]
+    #: The rows are the whole state in some order.
+    complete: bool = False
+
+
+class MeasurementModel:
+    """What a sensor would read in a given state. Override `predict`; the rest is optional."""
+
+    #: The rows that are angles, in radians. Their residuals wrap.
+    angles: tuple[int, ...] = ()
+    #: Values of the source's own that recursive mode estimates, such as a scale or an offset.
+    parameters: tuple[Parameter, ...] = ()
+    #: It looks from the robot at something fixed, so a turn about that cannot be observed.
+    is_sighting = False
+    layout = Layout([], [], {})
+
+    def predict(self, state: Mapping[str, float]) -> ArrayLike:
+        """The readings. `state` has the components and the `parameters` by name."""
+        raise NotImplementedError(f'{type(self).__name__} must define predict(state)')
+
+    def jacobian(self, state: Mapping[str, float]) -> ArrayLike | None:
+        """The derivative of `predict` by the entries of `state`; None has it found numerically.
+
+        In 3D, the columns of roll, pitch and yaw are for small turns about the world's axes.
+        """
+        return None
+
+    def linearise(
+        self, observation: Observation, space: StateSpace, point: Point, parameters: Array
+    ) -> tuple[Array, Array]:
+        """r and J such that r estimates J times the offset from the point and the parameters."""
+        names, size = (*space.names, *(each.name for each in self.parameters)), space.size
+
+        def named(at: Point, values: Array) -> dict[str, float]:
+            return dict(zip(names, (*at.values.tolist(), *values.tolist()), strict=True))
+
+        def change(offset: Array) -> Array:
+            moved = named(space.shifted(point, offset[:size]), parameters + offset[size:])
+            return self._wrapped(np.ravel(self.predict(moved)) - expected)
+
+        state = named(point, parameters)
+        expected, jacobian = np.ravel(self.predict(state)), self.jacobian(state)
+        if jacobian is None:
+            jacobian = numerical_jacobian(change, len(names))
+        shape = len(observation.mean), len(names)
+        return self._wrapped(observation.mean - expected), np.reshape(jacobian, shape)
+
+    def _wrapped(self, difference: Array) -> Array:
+        for row in self.angles:
+            difference[row] = so3.wrap(difference[row])
+        return difference

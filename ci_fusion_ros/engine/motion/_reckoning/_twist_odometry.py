@@ -1,0 +1,194 @@
+"""The odometry model for twists: those of the wheels, and perhaps the turn rate of a gyro.
+
+A twist is held until the next of its input, which then makes up the difference to a straight line.
+So the path is that of the trapezoid rule, and yet a sample changes nothing before its stamp.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....config import Config
+from ....core import FusionError
+from ....geometry import SECOND, Array
+from ..._output import ErrorModel
+from ..._refusal import Finding
+from ..._space import StateSpace
+from ..._timeline import Lane
+from .._model import MotionReport, Rest
+from ._model import DeadReckoning
+from ._paths import Node, Noises
+from ._twist_checks import Held, TwistChecks, TwistSample, fault_of
+
+#: In (rad/s)^2: a MEMS gyro whose driver has taken off the offset that it had at the start.
+_GYRO_BIAS_VARIANCE = 1e-4
+#: No gyro's bias is known better than this, in (rad/s)^2, whatever variance its driver claims.
+_FINEST_GYRO = 1e-10
+_NAMES = 'motion', 'motion.imu'
+
+
+class Reckoning(NamedTuple):
+    """The state after a sample."""
+
+    node: Node
+    #: The wheels' sample and, if there is one, the gyro's; None until the first.
+    held: tuple[Held | None, ...]
+    #: The stamp of the very first sample, and the seconds from the sample before to this one.
+    first: int
+    interval: float = 0.0
+
+    def relative_to(self, origin: Node) -> 'Reckoning':
+        return self._replace(node=self.node.relative_to(origin))
+
+
+class TwistOdometry(DeadReckoning):
+    def __init__(self, config: Config, space: StateSpace) -> None:
+        settings = config.motion
+        bias = settings.gyro_bias_variance
+        bias = _GYRO_BIAS_VARIANCE if bias is None else bias
+        super().__init__(config, space, settings.scale_variance, bias)
+        self._timeout = round(settings.timeout * SECOND)
+        inputs = (False, True) if settings.imu_topic else (False,)
+        self._checks = [TwistChecks(config, each, len(self._columns)) for each in inputs]
+        self.samples = Lane(self._integrate, None)
+
+    def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:
+        if not isinstance(sample, TwistSample) or sample.from_imu >= len(self._checks):
+            raise FusionError('this odometry model does not take that; check motion.input and '
+                              'motion.imu_topic')  # fmt: skip
+        index = self.samples.insert(stamp, sample.from_imu, sample)
+        held = self.samples.after(index + 1).held[sample.from_imu]
+        faults = (Finding(_NAMES[sample.from_imu], stamp, fault_of(held)),) if held.doubt else ()
+        return stamp - 1 if index else 0, faults
+
+    def _integrate(self, state: Reckoning | None, stamp: int, sample: TwistSample) -> Reckoning:
+        if state is None:
+            state = Reckoning(Node(stamp, self._kind()), (None,) * len(self._checks), stamp)
+        held = list(state.held)
+        last = held[sample.from_imu]
+        new = held[sample.from_imu] = self._checks[sample.from_imu].check(last, stamp, sample)
+        node = self._extend(state, stamp, (last, new) if last and new.period else None)
+        return Reckoning(node, tuple(held), state.first, (stamp - state.node.stamp) / SECOND)
+
+    def _index_for(self, stamp: int) -> int:
+        return bisect_right(self.samples.stamps, stamp) - 1
+
+    def node_at(self, stamp: int) -> tuple[Node, bool]:
+        if (index := self._index_for(stamp)) < 0:
+            return self._before_any(self.samples.after(1).node, stamp), False
+        return self._extend(self.samples.after(index + 1), stamp), False
+
+    def _extend(self, state: Reckoning, end: int, joined: tuple[Held, Held] | None = None) -> Node:
+        """`joined` are a sample that was held, and the next of its input, which comes at `end`."""
+        node, timeout = state.node, self._timeout
+        for expiry in sorted([each.stamp + timeout for each in state.held if each]):
+            if node.stamp < expiry < end:
+                node = self._stretch(state, node, expiry, None)
+        return self._stretch(state, node, end, joined) if joined or node.stamp < end else node
+
+    def _stretch(
+        self, state: Reckoning, node: Node, end: int, joined: tuple[Held, Held] | None
+    ) -> Node:
+        """A time in which no sample comes or expires."""
+        start, path, driven, turning, length, parked, parked_turn, wheel_turn = node
+        seconds, size = (end - start) / SECOND, self._linear_size
+        twist: Sequence[float] = self._still
+        white: Noises = []
+        persistent: Noises = []
+        still = resting = True
+        is_driven = is_live = False
+        for index, held in enumerate(state.held):
+            stamp = held.stamp if held else state.first
+            # An error that is held grows with the square of the time since its sample.
+            since, until = (start - stamp) / SECOND, (end - stamp) / SECOND
+            square = until * until - since * since
+            is_live = held is not None and start - stamp < self._timeout + (start == end)
+            if held is None or not is_live:
+                # On expiry, the time that it was held is in doubt too.
+                has_just_expired = start - stamp == self._timeout
+                white += self._unknown(index, held, until * until if has_just_expired else square)
+                still = resting = False
+                continue
+            is_driven, still, resting = True, still and held.still, resting and held.resting
+            twist = [a + b for a, b in zip(twist, held.twist, strict=True)] if index else held.twist
+            white += [(weight * square, covariance) for weight, covariance in held.errors]
+            if held.noise.persistent is not None:
+                persistent.append((seconds, held.noise.persistent))
+            wheel_turn += seconds * held.sample.wheel_turn_rate
+
+        move = [seconds * rate for rate in twist]
+        if joined:
+            last, new = joined
+            still, resting, half = still and new.still, resting and new.resting, new.period / 2
+            move = [x + half * (b - a) for x, a, b in zip(move, last.twist, new.twist, strict=True)]
+            wheel_turn += half * (new.sample.wheel_turn_rate - last.sample.wheel_turn_rate)
+            if len(new.errors) > 1 and len(last.errors) == 1 and not new.doubt:
+                white.append((half * half, new.errors[1][1]))
+        noises = white, [(seconds, self._process_noise)], persistent
+        if still or (resting and len(state.held) > 1):  # A gyro at rest reads its bias.
+            parked_turn = tuple([x + y for x, y in zip(parked_turn, move[size:], strict=False)])
+            if not still:
+                move[size:] = self._still[size:]
+                path = path.extended(move, self._still, self._without_turn(state, seconds, start))
+            totals = driven + seconds * (not still), turning, length, parked + seconds
+            return Node(end, path, *totals, parked_turn, wheel_turn)
+        ahead = state.interval / 2 if start == state.node.stamp else 0.0
+        path = path.extended(move, [min(ahead, 0.25) * rate for rate in twist], noises)
+        length += math.hypot(*move[:size])
+        totals = driven + seconds * is_driven, turning + seconds * is_live, length, parked
+        return Node(end, path, *totals, parked_turn, wheel_turn)
+
+    def _without_turn(self, state: Reckoning, seconds: float, start: int) -> tuple[Noises, ...]:
+        """The noises of wheels that jitter at rest: the robot may creep, but does not turn."""
+        wheels = state.held[0]
+        assert wheels is not None
+        since = (start - wheels.stamp) / SECOND
+        lasting = wheels.noise.persistent
+        white = [(seconds * (seconds + 2 * since), wheels.noise.white)]
+        return white, [], [] if lasting is None else [(seconds, lasting)]
+
+    def _unknown(self, index: int, last: Held | None, seconds_squared: float) -> Noises:
+        noises, size, twist = [], self._linear_size, last.twist if last else self._still
+        if index == 0:
+            speed = max(self._settings.unknown_speed, math.hypot(*twist[:size]))
+            noises.append((seconds_squared * speed**2, self._each_linear))
+        if index == len(self._checks) - 1:
+            rate = max(self._settings.unknown_turn_rate, math.hypot(*twist[size:]))
+            noises.append((seconds_squared * rate**2, self._each_turn))
+        return noises
+
+    def rest(self, start: int, end: int) -> Rest | None:
+        """A gyro on a robot that stands still measures its own bias."""
+        if len(self._checks) == 1 or not self.calibration:
+            return None
+        before, after, _ = self._between(start, end)
+        if (seconds := after.parked - before.parked) <= 0 or after.turning > before.turning:
+            return None
+        gyro, count = self.samples.at(after.stamp).held[1], len(self.calibration) - 1
+        turn = np.subtract(after.parked_turn[:count], before.parked_turn[:count])
+        variance = max(gyro.sample.covariance.diagonal().max(), _FINEST_GYRO)
+        white = variance * (gyro.period or seconds) / seconds
+        lasting = variance * (1 - min(gyro.noise.white_shares, default=0.0))
+        return Rest(list(range(1, count + 1)), turn / seconds, white, lasting)
+
+    def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
+        state = self.samples.at(stamp)
+        held = [each for each in state.held if each] if state else []
+        if len(held) < len(self._checks) or any(stamp - x.stamp >= self._timeout for x in held):
+            return None
+        twist = np.array(held[0].twist) if len(held) == 1 else np.add(held[0].twist, held[1].twist)
+        return twist, sum(
+            (each.sample.covariance for each in held), 0.0 * held[0].sample.covariance
+        )
+
+    def report(self, stamp: int) -> MotionReport:
+        state = self.samples.at(stamp)
+        named = zip(_NAMES, state.held if state else (), strict=False)
+        models = {name: ErrorModel(held.noise.white_shares) for name, held in named if held}
+        is_live = len(models) == len(self._checks) and all(
+            stamp - x.stamp < self._timeout and not x.doubt for x in state.held
+        )
+        return MotionReport(error_models=models, live=('motion',) * is_live)
