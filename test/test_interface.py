@@ -41,7 +41,7 @@ PARAMETERS = {
         'topic fields variance min_variance covariance_scale placeholder_variance stamp '
         'sensor_frame twist_axes qos queue_size enabled model type input timeout unknown_speed '
         'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b '
-        'group white_share '
+        'group white_share gyro '
         'parent_frame child_frame independent scale_variance gyro_bias_variance max_speed '
         'max_acceleration max_turn_rate persistent_drift accel_bias_variance gravity '
         'gravity_direction gravity_removed unknown_acceleration accelerometer_noise_density '

@@ -15,7 +15,7 @@ def run(options: argparse.Namespace) -> None:
     from ..config import load_config, ros_parser_objections
     from ..drafting import explain
 
-    explanation = explain(load_config(options.file, options.node))
+    explanation = explain(load_config(options.file, options.node, needs_topics=True))
     print(explanation, end='\n\n')
     if objections := ros_parser_objections(options.file):
         print('The ROS parameter parser will not take this file; give it as -p config:=FILE.')

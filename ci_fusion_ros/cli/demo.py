@@ -47,7 +47,10 @@ def run(options: argparse.Namespace) -> None:
     if not 3 <= options.seconds <= 3600:
         raise FusionError('--seconds is out of range; give 3 to 3600')
     path = share_folder() / 'config' / 'demo.yaml'
-    comparison, out = LiveComparison(load_config(path)), options.out or _DEFAULT_FOLDER
+    comparison, out = (
+        LiveComparison(load_config(path, needs_topics=True)),
+        options.out or _DEFAULT_FOLDER,
+    )
     with staged((out, DEMO_REPORT), overwrite=options.overwrite or not options.out) as (folder,):
         print(f'Driving a synthetic robot for {options.seconds:g} s. Its four localizers share '
               'most of their error.\n', flush=True)  # fmt: skip

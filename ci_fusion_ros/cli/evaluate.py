@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
     from ..evaluation import EVALUATION_REPORT, Scoring, evaluate, write_report
 
     scoring = Scoring(options.skip, options.align, options.rpe_interval)
-    config = load_config(options.config, options.node)
+    config = load_config(options.config, options.node, needs_topics=True)
     with BagReader(options.bag) as reader:
         playback = open_playback(reader, config, options)
         inputs = input_paths(playback, options)

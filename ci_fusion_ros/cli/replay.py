@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     try:
         summary = replay(
             options.bag,
-            load_config(options.config, options.node),
+            load_config(options.config, options.node, needs_topics=True),
             out=options.out,
             storage=options.storage,
             csv=options.csv,

@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
     scoring = Scoring(options.skip, options.align)
     file = read_parameters(options.config, options.node)
     with BagReader(options.bag) as reader:
-        playback = open_playback(reader, file.build(), options)
+        playback = open_playback(reader, file.build(needs_topics=True), options)
         inputs = input_paths(playback, options)
         tuned = options.out, headed_configuration('tune', 'Tuned by `ci-fusion tune`')
         with staged(tuned, overwrite=options.overwrite, inputs=inputs) as (place,):

@@ -5,15 +5,19 @@ from dataclasses import MISSING
 from typing import Any
 
 from ._errors import ConfigError, suggestion
-from ._rules import check_config
+from ._names import ESTIMATE_TYPE
+from ._rules import check_config, check_topics
 from ._schema import NAMED_SECTIONS, SECTIONS, Config, keys_of
 
 #: Parameters that rclpy declares on every node.
 _ROS_OWN = ('qos_overrides', 'start_type_description_service')
 
 
-def build_config(parameters: Mapping[str, Any]) -> Config:
-    """Validate parameters given as nested mappings, dotted names, or a mix of both."""
+def build_config(parameters: Mapping[str, Any], *, needs_topics: bool = False) -> Config:
+    """Validate parameters given as nested mappings, dotted names, or a mix of both.
+
+    With `needs_topics`, as for the node or a bag, every input must have a topic.
+    """
     top: dict[str, Any] = {}
     single: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
     named: dict[str, dict[str, dict[str, Any]]] = {name: {} for name in NAMED_SECTIONS}
@@ -33,6 +37,10 @@ def build_config(parameters: Mapping[str, Any]) -> Config:
         else:
             top[key] = value
 
+    for source in named['sources'].values():
+        if not (needs_topics or source.get('topic')):  # It is handed `Observation`s.
+            source.setdefault('type', ESTIMATE_TYPE)
+
     values = _read_section(Config, top, '')
     for head, given in single.items():
         values[head] = SECTIONS[head](**_read_section(SECTIONS[head], given, f'{head}.'))
@@ -43,6 +51,8 @@ def build_config(parameters: Mapping[str, Any]) -> Config:
             for name in sorted(entries)
         }
     config = Config(**values)
+    if needs_topics:
+        check_topics(config)
     check_config(config)
     return config
 

@@ -62,7 +62,7 @@ def motion_fields(config: Config) -> tuple[str, ...]:
     """The twist components taken from the odometry topic."""
     motion = config.motion
     return motion.fields or tuple(
-        name for name in odometry_axes(config) if not (motion.imu_topic and name in TURN_RATE)
+        name for name in odometry_axes(config) if not (motion.has_gyro and name in TURN_RATE)
     )
 
 
@@ -85,7 +85,7 @@ def inputs_of(config: Config) -> dict[str, SourceConfig | MotionConfig]:
     inputs: dict[str, SourceConfig | MotionConfig] = {}
     if config.motion.model == 'odometry':
         inputs['motion'] = config.motion
-        if config.motion.imu_topic:
+        if config.motion.has_gyro:
             inputs['motion.imu'] = imu_input(config)
     elif config.motion.model == 'inertial':
         inputs['motion'] = replace(config.motion, type=IMU_TYPE)

@@ -23,11 +23,13 @@ class ParameterFile:
     values: dict[str, Any]
     lines: dict[str, int]
 
-    def build(self, overrides: Mapping[str, Any] | None = None) -> Config:
+    def build(
+        self, overrides: Mapping[str, Any] | None = None, *, needs_topics: bool = False
+    ) -> Config:
         """Validate the values; errors give the file and the line."""
         overrides = overrides or {}
         try:
-            return build_config(self.values | dict(overrides))
+            return build_config(self.values | dict(overrides), needs_topics=needs_topics)
         except ConfigError as error:
             if error.key in overrides:
                 raise
@@ -39,9 +41,11 @@ class ParameterFile:
             raise located from None
 
 
-def load_config(path: str | PathLike[str], node: str | None = None) -> Config:
+def load_config(
+    path: str | PathLike[str], node: str | None = None, *, needs_topics: bool = False
+) -> Config:
     """Read and validate a parameter file. See `read_parameters` for `node`."""
-    return read_parameters(path, node).build()
+    return read_parameters(path, node).build(needs_topics=needs_topics)
 
 
 def read_parameters(path: str | PathLike[str], node: str | None = None) -> ParameterFile:

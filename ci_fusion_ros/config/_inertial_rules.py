@@ -27,7 +27,6 @@ def check_inertial(config: Config) -> tuple[str, ...]:
         'motion.imu_topic',
         'belongs to the odometry model; name the Imu topic in motion.topic',
     )
-    require(motion.topic, 'motion.topic', 'is missing; name the Imu topic')
     require(
         # The first is the default, and so is what `ros2 param dump` writes.
         motion.type in (names.ODOMETRY_TYPE, names.IMU_TYPE),

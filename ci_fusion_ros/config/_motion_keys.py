@@ -53,10 +53,16 @@ class MotionConfig(InputConfig, InertialKeys):
         'The same for its turn rate, in rad/s. The turn rate may change by twice this a second.')
     imu_topic: str = declare(read.topic, '',
         "An Imu topic whose turn rate replaces the twist's.")
+    gyro: bool = declare(read.flag, False,
+        'The same for an `Engine` without topics: the turn rate comes by add_turn_rate.')
     imu_variance: Vector = declare(read.numbers(read.positive), (),
         "Replaces the variance of the IMU's turn rate.")
     a: Matrix = declare(read.matrix, (),
         'The matrix A of the linear model dx/dt = A x + b + noise.')
     b: Vector = declare(read.numbers(), (),
         'The constant b of the linear model. Unset: zeros.')
+
+    @property
+    def has_gyro(self) -> bool:
+        return self.gyro or bool(self.imu_topic)
 # fmt: on

@@ -6,6 +6,8 @@ from ._derived import motion_fields, odometry_axes
 from ._inertial_rules import check_inertial
 from ._schema import Config
 
+_READERS = {'topic': ('odometry', 'inertial'), 'imu_topic': ('odometry',), 'gyro': ('odometry',)}
+
 
 def check_motion(config: Config) -> None:
     motion, state = config.motion, config.state
@@ -14,7 +16,7 @@ def check_motion(config: Config) -> None:
         moved = _check_odometry(config)
     elif motion.model == 'increments':
         moved = _check_increments(config)
-    for key, readers in (('topic', ('odometry', 'inertial')), ('imu_topic', ('odometry',))):
+    for key, readers in _READERS.items():
         require(
             motion.model in readers or not getattr(motion, key),
             f'motion.{key}',
@@ -85,17 +87,16 @@ def _check_increments(config: Config) -> tuple[str, ...]:
 def _check_odometry(config: Config) -> tuple[str, ...]:
     """Return the components whose uncertainty the odometry accounts for."""
     motion, axes = config.motion, odometry_axes(config)
-    require(motion.topic, 'motion.topic', 'is missing; name the odometry topic')
     moved = _check_dead_reckoning(config)
     types = names.POSE_TYPES if motion.input == 'pose' else names.TWIST_TYPES
     require(
         motion.type in types, 'motion.type', f'with input: {motion.input}, use {" or ".join(types)}'
     )
     if motion.input == 'pose':
-        for key in ('imu_topic', 'fields', 'variance', 'min_variance'):
+        for key in ('imu_topic', 'gyro', 'fields', 'variance', 'min_variance'):
             require(not getattr(motion, key), f'motion.{key}', 'needs input: twist; remove it')
         return moved
-    rates = tuple(axis for axis in axes if axis in names.TURN_RATE) if motion.imu_topic else ()
+    rates = tuple(axis for axis in axes if axis in names.TURN_RATE) if motion.has_gyro else ()
     usable = [axis for axis in axes if axis not in rates]
     fields = motion_fields(config)
     for field in fields:

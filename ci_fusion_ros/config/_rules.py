@@ -5,7 +5,7 @@ import numpy as np
 from ..core import MAX_STATE_SIZE, Estimate, fuse
 from . import _names as names
 from ._checks import check_length, require
-from ._derived import resolve_cost
+from ._derived import inputs_of, resolve_cost
 from ._errors import ConfigError
 from ._motion_rules import check_motion
 from ._schema import Config
@@ -19,6 +19,13 @@ def check_config(config: Config) -> None:
     check_motion(config)
     _check_frames(config)
     _check_cost(config)
+
+
+def check_topics(config: Config) -> None:
+    for name, settings in inputs_of(config).items():
+        keys = {'motion': 'motion.topic', 'motion.imu': 'motion.imu_topic'}
+        key = keys.get(name, f'sources.{name}.topic')
+        require(settings.topic, key, 'is missing; name the topic that its messages come on')
 
 
 def _check_state(config: Config) -> None:

@@ -16,7 +16,8 @@ class InputConfig:
     """What sources and the motion input have in common."""
 
     topic: str = declare(read.topic, '',
-        'Topic to subscribe to. Sources and the odometry and inertial models must have one.')
+        'Topic to subscribe to. Sources and the odometry and inertial models must have one, '
+        'unless they only feed an `Engine`; a source then needs no type either.')
     fields: tuple[str, ...] = declare(read.names, (),
         'Components to take from the message, in the axes of world_frame (pose) and base_frame '
         '(twist). Unset: those that the state needs and the message gives a variance for.')

@@ -37,7 +37,6 @@ def check_sources(config: Config) -> None:
     for name, source in config.sources.items():
         key = f'sources.{name}'
         require(name not in ('motion', 'initial'), key, 'this name is reserved; choose another')
-        require(source.topic, f'{key}.topic', 'is missing; name the topic')
         _check_fields(config, source, key)
         _check_type_keys(source, key)
         _check_drifting(config, source, key)

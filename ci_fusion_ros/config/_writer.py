@@ -78,7 +78,7 @@ def render(heading: Iterable[str], parameters: Section) -> ParameterText:
     lines += ['/**:', f'{_INDENT}ros__parameters:', *parameters.lines(2 * _INDENT)]
     text = '\n'.join(lines) + '\n'
     read = parse_yaml(text.encode(), 'the new file').plain()
-    return ParameterText(text, build_config(read['/**']['ros__parameters']))
+    return ParameterText(text, build_config(read['/**']['ros__parameters'], needs_topics=True))
 
 
 def printable(text: str) -> str:

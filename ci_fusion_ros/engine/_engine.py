@@ -12,7 +12,7 @@ from ..core import FusionError
 from ..geometry import SECOND, Array
 from ._assembly import assemble, motion_model
 from ._notices import Notices, drained
-from ._observation import Observation, Receipt
+from ._observation import Observation, Receipt, make_arrays
 from ._output import Output
 from ._refusal import Refusal
 from ._space import StateSpace
@@ -106,6 +106,7 @@ class Engine:
 
     def start_from(self, observation: Observation) -> None:
         """Drop what the sources have said, and go on from a start pose."""
+        make_arrays(observation, self._space.size)
         stamp, fallback = observation.stamp, initial_observation(self.config, self._space)
         known = self._solve(stamp)[0].belief
         self._restart(floor=stamp)
@@ -198,14 +199,7 @@ class Engine:
             raise Refusal('before_reset', 'it is older than the start pose')
         if observation.source not in self.config.sources:
             raise FusionError(f"there is no source '{observation.source}'; add it to `sources`")
-        rows, h = len(observation.mean), observation.h
-        if h.shape != (rows, self._space.size) or observation.covariance.shape != (
-            rows,
-            rows,
-        ):
-            raise Refusal('bad_shape', f'{rows} values do not fit the covariance or h')
-        if not h.dtype == observation.mean.dtype == observation.covariance.dtype == np.float64:
-            raise Refusal('bad_shape', 'the arrays are not float64')
+        make_arrays(observation, self._space.size)
 
     def add_twist(
         self, stamp: int, twist: Sequence[float], covariance: Array, *, wheels_turn: bool = False
@@ -214,17 +208,21 @@ class Engine:
 
         All zeros mean a standstill, unless the gyro shows a turn or `wheels_turn` says so.
         """
-        sample = TwistSample(list(map(float, twist)), covariance, False, wheels_turn)
+        sample = TwistSample(
+            list(map(float, twist)), np.asarray(covariance, float), False, wheels_turn
+        )
         self._notices.warnings.extend(self.add_motion(stamp, sample))
 
     def add_turn_rate(self, stamp: int, twist: Sequence[float], covariance: Array) -> None:
-        """The same from `motion.imu_topic`. Each of the two has zeros for the other's part."""
-        sample = TwistSample(list(map(float, twist)), covariance, from_imu=True)
+        """The same from the gyro. Each of the two has zeros for the other's part."""
+        sample = TwistSample(list(map(float, twist)), np.asarray(covariance, float), from_imu=True)
         self._notices.warnings.extend(self.add_motion(stamp, sample))
 
     def add_odometry_pose(self, stamp: int, position: Array, rotation: Array) -> bool:
         """Give the odometry model a pose to follow. Return False if it has leapt, as on a reset."""
-        return not self.add_motion(stamp, PoseSample(position, rotation))
+        return not self.add_motion(
+            stamp, PoseSample(np.asarray(position, float), np.asarray(rotation, float))
+        )
 
     def add_motion(self, stamp: int, sample: object) -> list[tuple[str, Refusal]]:
         """Give the motion model a sample of its kind, or raise a Refusal.

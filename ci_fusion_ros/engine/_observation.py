@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..geometry import Array
+from ._refusal import Refusal
 
 if TYPE_CHECKING:
     from .measurement import MeasurementModel
@@ -22,7 +25,9 @@ class Receipt:
 
 @dataclass(eq=False, slots=True)
 class Observation:
-    """`mean` estimates `h @ state` at `stamp`. The engine keeps the arrays, so do not reuse them.
+    """`mean` estimates `h @ state` at `stamp`. Lists serve as arrays.
+
+    The engine keeps float64 arrays as they are, so do not reuse them.
 
     Attributes:
         source: A name in the configuration's `sources`.
@@ -54,6 +59,35 @@ class Observation:
     @property
     def stream(self) -> Stream:
         return self.source, self.sender, self.part
+
+
+def make_arrays(observation: Observation, size: int) -> None:
+    """Bring it to float64 arrays that fit a state of this size, or raise a Refusal."""
+    if observation.h is None and observation.model is None:
+        raise Refusal('bad_shape', 'it has neither h nor a model')
+    try:
+        observation.mean = mean = _floats(observation.mean, 1)
+        observation.covariance = _floats(observation.covariance, 2)
+        rows, h = len(mean), observation.h
+        observation.h = np.zeros((rows, size)) if h is None else _floats(h, 2)
+        if observation.rotation is not None:
+            observation.rotation = _floats(observation.rotation, 2).reshape(3, 3)
+        if observation.lever is not None:
+            picks, offset = observation.lever
+            observation.lever = _floats(picks, 2).reshape(rows, 3), _floats(offset, 1).reshape(3)
+    except (TypeError, ValueError) as error:
+        raise Refusal('bad_shape', f'it does not hold arrays of numbers ({error})') from None
+    shapes = mean.shape, observation.covariance.shape, observation.h.shape
+    if not rows or shapes != ((rows,), (rows, rows), (rows, size)):
+        raise Refusal(
+            'bad_shape',
+            f'mean, covariance and h have the shapes {shapes} for {size} state components',
+        )
+
+
+def _floats(values: Any, dimensions: int) -> Array:
+    array = np.asarray(values, dtype=np.float64)
+    return array if array.ndim >= dimensions else np.array(array, ndmin=dimensions)
 
 
 def order_of(observation: Observation) -> tuple[int, Stream, bytes]:

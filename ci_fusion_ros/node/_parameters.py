@@ -23,14 +23,14 @@ class Parameters:
         path, name = str(given.pop('config', '')), node.get_fully_qualified_name()
         if path:
             file = read_parameters(path, name)
-            self._values, self.config = file.values | given, file.build(given)
+            self._values, self.config = file.values | given, file.build(given, needs_topics=True)
         elif not any(key.partition('.')[0] in ('state', 'sources') for key in given):
             raise ConfigError(
                 f'no sources: no parameters reached the node {name}. Give it -p config:=FILE or '
                 "--params-file FILE, and make that file's top key /** or the node's name"
             )
         else:
-            self._values, self.config = given, build_config(given)
+            self._values, self.config = given, build_config(given, needs_topics=True)
 
         if self.config.use_sim_time:
             node.set_parameters([Parameter('use_sim_time', value=True)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...config import POSE, Config
+from ...config import POSE, Config, inputs_of
 from ...geometry import SECOND, Array
 from .._distance import separation
 from .._refusal import Finding, Refusal
@@ -26,7 +26,7 @@ class MotionReview:
         self, config: Config, space: StateSpace, motion: MotionModel, learns: bool
     ) -> None:
         self._space, self._motion, self._learns = space, motion, learns
-        self._name = 'motion' if config.motion.topic else ''
+        self._name = 'motion' if 'motion' in inputs_of(config) else ''
 
     def after(self, state: State, estimate: Estimate, allowance: Allowance) -> State:
         """The state with this estimate, whose arrays are its own, and a new interval begun."""

@@ -57,7 +57,7 @@ class Withheld(NamedTuple):
 class Monitor:
     def __init__(self, config: Config, space: StateSpace, motion: MotionModel) -> None:
         self._config, self._space, self._motion = config, space, motion
-        self._turn = GYRO if config.motion.imu_topic else WHEEL_TURN
+        self._turn = GYRO if config.motion.has_gyro else WHEEL_TURN
         deviations = [math.sqrt(each.variance) for each in motion.calibration] or [0.0]
         self._priors = Priors(*(_CALIBRATION_SIGMAS * deviations[at] for at in (0, -1)))
         self.is_active = bool(config.gate) and motion.odometer(0, 0) is not None

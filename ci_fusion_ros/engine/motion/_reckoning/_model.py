@@ -106,7 +106,7 @@ class DeadReckoning(MotionModel):
         return self._before_any(first, start), self._before_any(first, end), False
 
     def odometer(self, start: int, end: int) -> Odometer | None:
-        if not self._settings.topic:  # Drifting sources check each other.
+        if self._settings.model == 'increments':  # Drifting sources check each other.
             return None
         before, after, _ = self._between(start, end)
         travel, turn, noises = after.path.since(before.path)

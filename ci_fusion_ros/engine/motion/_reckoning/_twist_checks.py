@@ -87,7 +87,7 @@ class TwistChecks:
         self._timeout = round(settings.timeout * SECOND)
         self._unknown = Magnitudes(
             settings.unknown_speed * (not from_imu),
-            settings.unknown_turn_rate * (from_imu or not settings.imu_topic),
+            settings.unknown_turn_rate * (from_imu or not settings.has_gyro),
         )
         self._least_share = max(settings.independent, settings.white_share or 0.0)
         self._learns = settings.white_share is None and config.time_correlation == 'measured'

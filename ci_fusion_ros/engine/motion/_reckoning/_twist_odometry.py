@@ -51,14 +51,14 @@ class TwistOdometry(DeadReckoning):
         bias = _GYRO_BIAS_VARIANCE if bias is None else bias
         super().__init__(config, space, settings.scale_variance, bias)
         self._timeout = round(settings.timeout * SECOND)
-        inputs = (False, True) if settings.imu_topic else (False,)
+        inputs = (False, True) if settings.has_gyro else (False,)
         self._checks = [TwistChecks(config, each, len(self._columns)) for each in inputs]
         self.samples = Lane(self._integrate, None)
 
     def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:
         if not isinstance(sample, TwistSample) or sample.from_imu >= len(self._checks):
             raise FusionError('this odometry model does not take that; check motion.input and '
-                              'motion.imu_topic')  # fmt: skip
+                              'motion.imu_topic or motion.gyro')  # fmt: skip
         index = self.samples.insert(stamp, sample.from_imu, sample)
         held = self.samples.after(index + 1).held[sample.from_imu]
         faults = (Finding(_NAMES[sample.from_imu], stamp, fault_of(held)),) if held.doubt else ()
