@@ -15,7 +15,7 @@ from benchmarks.tables import DATA, chooser
 #: Each has a `run` that returns Figures.
 SPEED = ('rule', 'update', 'replay', 'merge', 'fleet', 'latency', 'idle', 'processor', 'load')
 #: Each is a program that prints its own tables.
-SIMULATED = ('rovers', 'consistency', 'faults')
+SIMULATED = ('rovers', 'honesty', 'consistency', 'faults')
 RECORDED = ('recordings', 'alarms', 'flights', 'inertial', 'trajectories')
 _KINDS = {'speed': SPEED, 'accuracy': SIMULATED + RECORDED}
 
