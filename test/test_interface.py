@@ -24,7 +24,7 @@ NAMES = {
     ),
     'engine': (
         'Engine ErrorModel Observation Output Refusal SourceState Status observe_landmark '
-        'observe_robot'
+        'observe_robot MeasurementModel Parameter ProcessModel'
     ),
     'adapters': ('InputHealth Pipeline'),
     'node': ('FusionNode SightingNode'),
@@ -54,7 +54,7 @@ PARAMETERS = {
         'sensor_frame twist_axes qos queue_size enabled type h independent timeout gate '
         'relative differential parent_frame child_frame rule student_t_dof drifting '
         'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
-        'group white_share priority '
+        'group white_share priority model '
         'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),

@@ -96,6 +96,8 @@ class StandardSource:
         observation, axes = self._observation(part, stamp, 'pose'), part.selection.axes
         if part.offset is not None:
             observation.lever = np.eye(6, 3)[axes], part.offset
+        if self._settings.model:
+            return observation
         if part.rotation is None or not (self._settings.h or 'roll' in self._state):
             return observation
         rows = [row for row, axis in enumerate(axes) if axis >= 3]

@@ -19,7 +19,8 @@ from ._editing import edited
 from ._errors import ConfigError, suggestion
 from ._file import ParameterFile, leaves, load_config, parameter_blocks, read_parameters
 from ._inertial_rules import is_world_level
-from ._motion_keys import MotionConfig
+from ._models import find_model
+from ._motion_keys import MOTION_MODELS, MotionConfig
 from ._names import (
     ESTIMATE_TYPE,
     FIX_TYPE,

@@ -34,6 +34,8 @@ def source_h(config: Config, source: SourceConfig) -> NDArray[np.float64]:
     """H with one row for each field; no rows if the source's Estimate messages decide."""
     if source.h:
         return fold(source.h, len(config.state))
+    if source.model:  # It states no component outright.
+        return np.zeros((len(source.fields), len(config.state)))
     rows = [observed_name(source, name) for name in source_fields(config, source)]
     return np.eye(len(config.state))[[config.state.index(name) for name in rows]]
 

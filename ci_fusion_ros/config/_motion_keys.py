@@ -9,7 +9,12 @@ from ._names import ODOMETRY_TYPE
 from ._source_keys import InputConfig
 from ._values import Matrix, Vector
 
-_MODELS = ('static', 'odometry', 'increments', 'inertial', 'constant_velocity', 'linear')
+MOTION_MODELS = ('static', 'odometry', 'increments', 'inertial', 'constant_velocity', 'linear')
+
+
+def _read_model(value: object) -> str:
+    name = read.text(value)
+    return name.lower() if name.lower() in MOTION_MODELS else name
 
 
 # fmt: off
@@ -17,7 +22,8 @@ _MODELS = ('static', 'odometry', 'increments', 'inertial', 'constant_velocity', 
 class MotionConfig(InputConfig, InertialKeys):
     """`motion`: how estimates are carried through time."""
 
-    model: str = declare(read.choice(*_MODELS), 'static', f'One of {", ".join(_MODELS)}.')
+    model: str = declare(_read_model, 'static',
+        f'One of {", ".join(MOTION_MODELS)}; or [your own](engine.md#your-own-model).')
     type: str = declare(read.message_type, ODOMETRY_TYPE,
         "The odometry model's message type: one with a twist, or with input: pose one with a pose.")
     input: str = declare(read.choice('twist', 'pose'), 'twist',

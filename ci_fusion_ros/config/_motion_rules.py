@@ -4,6 +4,8 @@ from . import _names as names
 from ._checks import check_length, check_matrix, check_variances, require
 from ._derived import motion_fields, odometry_axes
 from ._inertial_rules import check_inertial
+from ._models import find_model
+from ._motion_keys import MOTION_MODELS
 from ._schema import Config
 
 _READERS = {'topic': ('odometry', 'inertial'), 'imu_topic': ('odometry',), 'gyro': ('odometry',)}
@@ -11,6 +13,8 @@ _READERS = {'topic': ('odometry', 'inertial'), 'imu_topic': ('odometry',), 'gyro
 
 def check_motion(config: Config) -> None:
     motion, state = config.motion, config.state
+    if motion.model not in MOTION_MODELS:
+        find_model('motion', motion.model, 'motion.model', MOTION_MODELS)
     moved = check_inertial(config)
     if motion.model == 'odometry':
         moved = _check_odometry(config)

@@ -7,6 +7,7 @@ from . import _names as names
 from ._checks import check_matrix, check_variances, require
 from ._derived import inputs_of, observed_name, parent_frame_of, published_child, source_fields
 from ._errors import suggestion
+from ._models import find_model
 from ._motion_keys import MotionConfig
 from ._schema import Config
 from ._source_keys import SourceConfig
@@ -20,7 +21,8 @@ _KEYS_OF_ONE_TYPE = {
 }
 #: What only a source that is fused as an estimate can take.
 _KEYS_OF_ESTIMATES = (
-    'relative', 'differential', 'h', 'independent', 'min_variance', 'rule', 'student_t_dof',
+    'relative', 'differential', 'h', 'model', 'independent', 'min_variance', 'rule',
+    'student_t_dof',
 )  # fmt: skip
 
 
@@ -161,10 +163,14 @@ def _check_fields(config: Config, source: SourceConfig, key: str) -> None:
         )
         observed = observed_name(source, field)
         require(
-            source.h or observed in config.state,
+            source.h or source.model or observed in config.state,
             f'{key}.fields',
             f"'{observed}' is not in the state; add it there, remove '{field}' here, or give h",
         )
+    if source.model:
+        require(not source.h, f'{key}.h', 'the model takes its place; remove one of them')
+        require(source.fields or not offered, f'{key}.fields', 'is missing; name what is predicted')
+        find_model('measurement', source.model, f'{key}.model')
     if source.h:
         require(source.fields or not offered, f'{key}.fields', 'is missing; name the rows of h')
         rows = check_matrix(source.h, f'{key}.h', len(fields), config.state)

@@ -64,6 +64,8 @@ def _source(config: Config, source: SourceConfig) -> list[str]:
 
 
 def _h(config: Config, source: SourceConfig) -> str:
+    if source.model:
+        return f'The model {source.model} predicts {" ".join(source.fields) or "its values"}.'
     h = source_h(config, source)
     if not len(h):
         return 'H comes with each message, by its names or its h'

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config import Config, fold, names, source_h
+from ..config import MOTION_MODELS, Config, fold, names, source_h
 from ..engine import StateSpace
 from ..geometry import Array
 
@@ -19,6 +19,11 @@ def observability(config: Config) -> list[str]:
     lines = [
         f'Observable: {" ".join(seen) or "nothing"}. Not observable directly: {" ".join(missing)}.'
     ]
+    if config.motion.model not in MOTION_MODELS or any(each.model for each in absolute):
+        start = (
+            '' if config.initial.mean else ' A measurement model gives no start; `initial` does.'
+        )
+        return [*lines, f'Your own model may supply the rest.{start}']
     if any(not len(h) for h in matrices):
         return [*lines, 'Estimate messages may supply the rest.']
     unreached = space.missing(_through_motion(config, matrices))

@@ -11,6 +11,7 @@ from ._output import ErrorModel, Output, SourceState, Status
 from ._refusal import REMEDIES, Refusal
 from ._sighting import observe_landmark, observe_robot
 from ._space import Parameter, Point, StateSpace
+from ._user_code import ModelError
 from .integrity import disagreement
 from .measurement import LinearModels, MeasurementModel, impose
 from .motion import (
@@ -19,6 +20,7 @@ from .motion import (
     ImuSample,
     Intervals,
     PoseSample,
+    ProcessModel,
     Static,
     TwistSample,
     coherent_density,
@@ -29,8 +31,11 @@ from .motion import (
 __all__ = [
     'Engine',
     'ErrorModel',
+    'MeasurementModel',
     'Observation',
     'Output',
+    'Parameter',
+    'ProcessModel',
     'Refusal',
     'SourceState',
     'Status',

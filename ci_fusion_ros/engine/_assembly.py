@@ -1,26 +1,31 @@
 """The parts that a configuration calls for. No other module of the engine knows a model's name."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from ..config import Config
+from ..config import Config, ConfigError, find_model
 from ._carrier import Carrier
 from ._intersection import Intersection
 from ._report import Reporter
 from ._screening import Screening
 from ._snapshot import Snapshot
-from ._space import StateSpace
+from ._space import Parameter, StateSpace
 from .filter import Filter
 from .initialisers import FromEstimates, InertialAlignment, Initialiser, OdometryFrame
 from .integrity import Monitor, Referee
+from .measurement import MeasurementModel
 from .motion import (
     ConstantVelocity,
     Inertial,
     Linear,
     MotionModel,
     PoseOdometry,
+    Process,
+    ProcessModel,
     Static,
     TwistOdometry,
 )
+
+Model = TypeVar('Model')
 
 _MODELS: dict[str, type[MotionModel]] = {
     'static': Static,
@@ -41,10 +46,42 @@ class Parts(NamedTuple):
 
 
 def motion_model(config: Config, space: StateSpace) -> MotionModel:
-    kind = _MODELS[config.motion.model]
+    if (name := config.motion.model) not in _MODELS:
+        return Process(config, space, _own_model(ProcessModel, 'motion', name, 'motion.model'))
+    kind = _MODELS[name]
     return (PoseOdometry if kind is TwistOdometry and config.motion.input == 'pose' else kind)(
         config, space
     )
+
+
+def measurement_models(config: Config) -> dict[str, MeasurementModel]:
+    """Of the sources that name one."""
+    models = {}
+    for name, source in config.sources.items():
+        if source.model:
+            key = f'sources.{name}.model'
+            models[name] = model = _own_model(MeasurementModel, 'measurement', source.model, key)
+            if not _is_tuple_of(model.angles, int) or not _is_tuple_of(model.parameters, Parameter):
+                raise ConfigError(
+                    'its angles must be a tuple of rows, and its parameters one of Parameter', key
+                )
+    return models
+
+
+def _is_tuple_of(values: object, kind: type) -> bool:
+    return isinstance(values, tuple | list) and all(isinstance(each, kind) for each in values)
+
+
+def _own_model(base: type[Model], kind: str, name: str, key: str) -> Model:
+    found = find_model(kind, name, key)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ConfigError(f"'{name}' must be a subclass of engine.{base.__name__}", key)
+    try:
+        return found()
+    except (Exception, SystemExit) as error:
+        raise ConfigError(
+            f'{found.__name__}() raised {type(error).__name__}: {error}; correct that model', key
+        ) from None
 
 
 def assemble(

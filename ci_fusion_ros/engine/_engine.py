@@ -10,7 +10,7 @@ import numpy as np
 from ..config import Config
 from ..core import FusionError
 from ..geometry import SECOND, Array
-from ._assembly import assemble, motion_model
+from ._assembly import assemble, measurement_models, motion_model
 from ._notices import Notices, drained
 from ._observation import Observation, Receipt, make_arrays
 from ._output import Output
@@ -18,6 +18,7 @@ from ._refusal import Refusal
 from ._space import StateSpace
 from ._streams import Solution
 from ._timeline import Checkpoint, Lane, Timeline
+from ._user_code import ModelError
 from .initialisers import initial_observation, start_observation
 from .integrity import Diagnosis
 from .measurement import LinearModels
@@ -43,7 +44,7 @@ class Engine:
         self._period = round(SECOND / config.rate) if config.rate else 0
         self._history, self._lead = round(config.history * SECOND), round(config.max_lead * SECOND)
         self._config, self._space = config, StateSpace(config.state)
-        self._models = LinearModels(self._space)
+        self._models, self._own_models = LinearModels(self._space), measurement_models(config)
         self._now = 0
         self._last: Output | None = None
         self._next_tick = 0
@@ -97,12 +98,27 @@ class Engine:
         self._solution: Solution | None = None
 
     def _step(self, state: Any, stamp: int, event: Observation | Checkpoint) -> Any:
-        state = self._parts.estimator.step(state, stamp, event)
+        try:
+            state = self._parts.estimator.step(state, stamp, event)
+        except ModelError as error:
+            if (rest := self._without(state, error)) is not None:
+                return self._step(rest, stamp, event)
+            return state._replace(refusal=None, findings=())
         if state.refusal and isinstance(event, Observation):
             self._notices.reject(event, state.refusal)
+        elif state.refusal:
+            self._failure = state.refusal
         for finding in state.findings:
             self._notices.warn(finding)
         return state
+
+    def _without(self, state: Any, error: ModelError) -> Any:
+        """Report a model's failure. Return the state less that observation, if it is in there."""
+        self._notices.reject(failed := error.observation, error.refusal)
+        record = state.streams.get(failed.stream)
+        if record is None or record.observation._receipt is not failed._receipt:
+            return None
+        return state._replace(streams={k: x for k, x in state.streams.items() if x is not record})
 
     def start_from(self, observation: Observation) -> None:
         """Drop what the sources have said, and go on from a start pose."""
@@ -199,6 +215,8 @@ class Engine:
             raise Refusal('before_reset', 'it is older than the start pose')
         if observation.source not in self.config.sources:
             raise FusionError(f"there is no source '{observation.source}'; add it to `sources`")
+        if observation.source in self._own_models:
+            observation.model, observation.h = self._own_models[observation.source], None  # type: ignore[assignment]
         make_arrays(observation, self._space.size)
 
     def add_twist(
@@ -280,7 +298,7 @@ class Engine:
             state = self._timeline.state_at(stamp)
             if self._initial is not None and stamp < self._initial_stamp:
                 state = self._first(stamp)
-            self._solution = solution = self._parts.estimator.solve(state, stamp, self._solution)
+            self._solution = solution = self._solved(state, stamp)
         except FusionError as error:
             return self._failed(error), Diagnosis()
         for record in solution.streams.values():
@@ -288,8 +306,18 @@ class Engine:
                 self._notices.reject(record.observation, record.refusal)
         return solution, state.watch.diagnosis
 
+    def _solved(self, state: Any, stamp: int) -> Solution:
+        try:
+            return self._parts.estimator.solve(state, stamp, self._solution)
+        except ModelError as error:
+            if (rest := self._without(state, error)) is None:
+                raise error.refusal from None
+            return self._solved(rest, stamp)
+
     def _failed(self, error: FusionError) -> Solution:
-        self._failure = Refusal('ill_conditioned', str(error))
+        self._failure = (
+            error if isinstance(error, Refusal) else Refusal('ill_conditioned', str(error))
+        )
         return Solution(None, {}, self.config.state)
 
     def take_rejections(self) -> list[tuple[str, Refusal]]:

@@ -1,5 +1,6 @@
 """What a source says about the state."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -83,6 +84,8 @@ def make_arrays(observation: Observation, size: int) -> None:
             'bad_shape',
             f'mean, covariance and h have the shapes {shapes} for {size} state components',
         )
+    if not math.isfinite(sum(mean.tolist())):
+        raise Refusal('bad_value', 'the mean is not finite')
 
 
 def _floats(values: Any, dimensions: int) -> Array:

@@ -33,6 +33,7 @@ REMEDIES = {
     'before_reset': 'none is needed',
     'gated': 'fix the source that is wrong, or raise `covariance_scale` of an overconfident one',
     'ill_conditioned': 'set `min_variance`, or add `process_noise`',
+    'model_failed': 'correct that model',
     'unreadable': 'check `type`, and that the recording is whole',
     'shed': 'lower the rates, or raise `queue_size`; on a lossy link try `qos: reliable`',
     'inactive': 'activate the node',

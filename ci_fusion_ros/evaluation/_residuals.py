@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import LinearModels, Observation, StateSpace, solve
+from ..engine import LinearModels, ModelError, Observation, StateSpace, solve
 from ..geometry import Array, so3
 from ._trajectory import States
 
@@ -99,7 +99,11 @@ class Comparer:
             return None
         model = self._models.attach(estimate).model
         parameters = np.array([each.mean for each in model.parameters])
-        error, jacobian = model.linearise(estimate, self.space, reference.point(row), parameters)
+        try:
+            point = reference.point(row)
+            error, jacobian = model.linearise(estimate, self.space, point, parameters)
+        except ModelError:  # The fusion reports it.
+            return None
         jacobian = jacobian[:, : self.space.size]
         labels, covariance = self.labels(estimate), estimate.covariance
         if unknown.any():

@@ -73,6 +73,8 @@ class EstimateSource:
         settings, state = self._settings, self._space.names
         rows = tuple(f'value {index + 1}' for index in range(size))
         given_h = fold(settings.h, len(state)) if settings.h else None
+        if settings.model:
+            given_h, has_h = np.zeros((len(settings.fields) or size, len(state))), False
         if has_h:
             labels = fields = rows
             h = None

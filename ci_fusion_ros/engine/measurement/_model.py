@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ...geometry import Array, so3
 from .._observation import Observation
+from .._refusal import Refusal
 from .._space import Parameter, Point, StateSpace, numerical_jacobian
+from .._user_code import ModelError, called, checked, failure
 
 
 class Layout(NamedTuple):
@@ -54,16 +55,23 @@ class MeasurementModel:
         def named(at: Point, values: Array) -> dict[str, float]:
             return dict(zip(names, (*at.values.tolist(), *values.tolist()), strict=True))
 
+        def predicted(state: dict[str, float]) -> Array:
+            return checked(self.predict, called(self.predict, state), observation.mean.shape)
+
         def change(offset: Array) -> Array:
             moved = named(space.shifted(point, offset[:size]), parameters + offset[size:])
-            return self._wrapped(np.ravel(self.predict(moved)) - expected)
+            return self._wrapped(predicted(moved) - expected)
 
-        state = named(point, parameters)
-        expected, jacobian = np.ravel(self.predict(state)), self.jacobian(state)
-        if jacobian is None:
-            jacobian = numerical_jacobian(change, len(names))
-        shape = len(observation.mean), len(names)
-        return self._wrapped(observation.mean - expected), np.reshape(jacobian, shape)
+        try:
+            if not all(0 <= row < len(observation.mean) for row in self.angles):
+                raise failure(self.predict, f'has no rows {self.angles} to be angles')
+            expected = predicted(named(point, parameters))
+            if (jacobian := called(self.jacobian, named(point, parameters))) is None:
+                jacobian = numerical_jacobian(change, len(names))
+            jacobian = checked(self.jacobian, jacobian, (len(expected), len(names)))
+        except Refusal as refusal:
+            raise ModelError(observation, refusal) from refusal
+        return self._wrapped(observation.mean - expected), jacobian
 
     def _wrapped(self, difference: Array) -> Array:
         for row in self.angles:

@@ -34,5 +34,6 @@ from ._model import (
     Step,
     Trust,
 )
+from ._process import Process, ProcessModel
 from ._reckoning import DeadReckoning, PoseOdometry, PoseSample, TwistOdometry, TwistSample
 from ._static import Static

@@ -121,7 +121,7 @@ def _model_knobs(config: Config) -> Iterator[Knob]:
 def _process_noise_knobs(config: Config) -> Iterator[Knob]:
     noisy = np.broadcast_to(config.process_noise or 0.0, len(config.state)) > 0
     if not noisy.any():
-        if config.motion.model in ('static', 'constant_velocity', 'linear'):
+        if config.motion.model not in ('odometry', 'increments', 'inertial'):
             yield Knob('process noise', {'process_noise': 1.0})
         return
     members = {label: np.isin(config.state, group) for label, group in _GROUPS.items()}

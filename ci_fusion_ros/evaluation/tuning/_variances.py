@@ -68,7 +68,11 @@ def with_factors(
     """Multiply each component's variance by at least its factor, and lower none that has none."""
     config, prefix = settings.config, f'sources.{name}'
     source = config.sources[name]
-    labels = [] if source.h else [observed_name(source, f) for f in source_fields(config, source)]
+    labels = (
+        []
+        if source.h or source.model
+        else [observed_name(source, f) for f in source_fields(config, source)]
+    )
     has_fields = factors.keys() <= set(labels)
     if has_fields and source.variance and not source.min_variance:
         per_field = np.array([factors.get(label, 1.0) for label in labels])
