@@ -35,6 +35,7 @@ PARAMETERS = {
         ' recovery_time history max_lead datum publish_tf transform_time_offset '
         'transform_timeout publish_motion_twist sender autostart use_sim_time '
         'time_correlation max_correlation alert_distance alert_angle protection_probability '
+        'degraded_is_ok '
         'publish_fix navsat_services filter_services output_namespace'
     ),
     'motion.': (
@@ -70,6 +71,10 @@ MESSAGES = {
     ),
     'Sighting.msg': (
         'std_msgs/Header header, string target, float64[] measurement, float64[] covariance'
+    ),
+    'Status.msg': (
+        'std_msgs/Header header, uint8 level 2, string reason, string[] inputs, '
+        'float64 protection_distance, float64 protection_angle, float64 probability'
     ),
     'SourceReport.msg': (
         'string name, string status, float64 weight, float64 age, float64 distance'

@@ -1,6 +1,6 @@
 """Between ROS messages and the engine. rclpy and rosbags messages are read alike, by attribute."""
 
-from ._diagnosis import ERROR, WARN, Verdict, describe_missing, diagnose
+from ._diagnosis import ERROR, WARN, Verdict, describe_missing, describe_model, diagnose
 from ._frames import Frames
 from ._geodesy import LocalTangentPlane
 from ._health import HARMLESS, InputHealth
@@ -18,6 +18,7 @@ from ._pipeline import Pipeline
 from ._pose_and_twist import PoseAndTwist, fill
 from ._selector import Noise
 from ._sightings import Sighted, Sightings
+from ._status import LEVEL_NAMES, StatusTally
 from ._table import table
 from .monitors import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
 

@@ -1,12 +1,15 @@
 """REP-107 verdicts on each input and on the fusion, as plain data."""
 
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..config import MotionConfig
-from ..engine import Output, SourceState
+from ..engine import ErrorModel, Output, SourceState, Status
 from ..geometry import SECOND
 from ._health import FUSION, HARMLESS, QUIET, InputHealth
 from ._pipeline import Pipeline
+from ._status import LEVEL_NAMES
 
 OK, WARN, ERROR = range(3)
 
@@ -26,12 +29,38 @@ class Verdict(NamedTuple):
     values: dict[str, str]
 
 
-def diagnose(pipeline: Pipeline, last: Output | None) -> list[Verdict]:
-    states = last.sources if last else []
-    return [_of_fusion(pipeline, last)] + [
-        _of_input(pipeline, name, [state for state in states if state.source == name], last)
-        for name in pipeline.inputs
+def diagnose(
+    pipeline: Pipeline, last: Output | None, status: Status | None = None
+) -> list[Verdict]:
+    """`status` is the latest, if there has been one since the result."""
+    states, status = last.sources if last else [], status or (last.status if last else Status())
+    return [
+        _of_fusion(pipeline, last),
+        *(
+            _of_input(pipeline, name, [state for state in states if state.source == name], last)
+            for name in pipeline.inputs
+        ),
+        _of_status(status),
     ]
+
+
+def describe_model(model: ErrorModel) -> Mapping[str, str]:
+    """The shares that it has, by name."""
+    shares = model._asdict().items()
+    return {key: ' '.join(f'{each:.2f}' for each in values) for key, values in shares if values}
+
+
+def _of_status(status: Status) -> Verdict:
+    """Its levels are those of REP-107. No source can have its name."""
+    name = LEVEL_NAMES[status.level]
+    values = {
+        'inputs': ' '.join(status.inputs),
+        'protection_distance': f'{status.protection_distance:.3g}',
+        'protection_angle_degrees': f'{math.degrees(status.protection_angle):.3g}',
+        'probability': f'{status.probability:.12g}',
+    }
+    message = f'{name}: {status.reason}' if status.reason else name
+    return Verdict('fusion.status', status.level, message, values)
 
 
 def describe_missing(output: Output) -> str:
@@ -85,6 +114,8 @@ def _of_input(
     is_motion = isinstance(settings, MotionConfig)
     if not is_motion:
         values['weight'] = f'{sum(state.weight for state in states):.4f}'
+    if last and name in last.error_models:
+        values |= describe_model(last.error_models[name])
     values |= _counts(health)
 
     fault = _recent_fault(health, now)

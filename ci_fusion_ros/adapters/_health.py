@@ -1,10 +1,10 @@
 """The account of each input: what came, what was used, and why not."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..engine import Refusal
+from ..engine import Engine, Refusal
 from ..geometry import SECOND
 
 #: The name under which faults of the fusion as a whole are accounted.
@@ -14,6 +14,16 @@ HARMLESS = frozenset((
     'own_echo', 'first_pose', 'disabled', 'before_reset', 'assumed_frame', 'assumed_covariance',
     'other_frame',
 ))  # fmt: skip
+#: One of these degrades the status, although the engine may not see it.
+_DEGRADING = frozenset((
+    'frozen', 'imu_in_g', 'imu_in_degrees', 'imu_flipped', 'imu_gravity', 'imu_saturated',
+    'imu_frozen', 'imu_gap',
+))  # fmt: skip
+#: So does an input that has had so many messages in a row refused, over at least so many ns.
+_REFUSED_RUN, _REFUSED_SPAN = 3, SECOND
+#: But for these: the engine judges its own, a sensor may say that it sees nothing, and the rest
+#: are no fault of the input's.
+_NO_RUN = HARMLESS | {'gated', 'excluded', 'no_fix', 'empty_pose', 'inactive', 'no_clock', 'shed'}
 #: ns without a recurrence after which a fault has ended.
 QUIET = 5 * SECOND
 #: A fault that keeps coming back takes twice as long each time, to spare the log; up to this.
@@ -57,17 +67,19 @@ class _Episode:
 
 
 class Ledger:
-    """Keeps the accounts. `clock` gives the engine's time."""
+    """Keeps the accounts, and tells the engine of the faults that degrade its status."""
 
-    def __init__(self, names: Iterable[str], clock: Callable[[], int]) -> None:
+    def __init__(self, names: Iterable[str], engine: Engine) -> None:
         self.health = {name: InputHealth() for name in names}
-        self._clock, self._waiting = clock, Counter[str]()
+        self._engine, self._waiting = engine, Counter[str]()
+        #: Of each input's refusals in a row: their start, their number, and its `accepted`.
+        self._runs: dict[str, tuple[int, int, int]] = {}
         self._notices: list[tuple[str, Refusal]] = []
         self._episodes: dict[tuple[str, str], _Episode] = {}
         self._quiet: dict[tuple[str, str], int] = {}
 
     def hear(self, name: str, received: int | None = None) -> None:
-        health, now = self.health[name], received or self._clock()
+        health, now = self.health[name], received or self._engine.now
         health.received += 1
         if 0 < health.last_heard <= now:
             gap = (now - health.last_heard) / SECOND
@@ -91,6 +103,18 @@ class Ledger:
         self.health[name].refused[refusal.cause] += count
         self._balance(name)
         self._note(name, refusal)
+        if refusal.cause not in _NO_RUN:
+            self._extend_run(name, refusal.cause, count)
+
+    def _extend_run(self, name: str, cause: str, count: int) -> None:
+        health, now = self.health[name], self._engine.now
+        start, length, accepted = self._runs.get(name, (now, 0, 0))
+        if health.accepted > accepted or not 0 < start <= now:
+            start, length = now, 0
+        self._runs[name] = start, length + count, health.accepted
+        if length + count >= _REFUSED_RUN and now - start >= _REFUSED_SPAN:
+            # It lasts until the next message is overdue, however slow the input is.
+            self._engine.report_fault(name, cause, round(2 * health.interval * SECOND))
 
     def _balance(self, name: str) -> None:
         """A message counts when it comes and if it is refused, which the gate may do later."""
@@ -106,7 +130,7 @@ class Ledger:
         return notices
 
     def take_recoveries(self) -> list[tuple[str, str, str]]:
-        ended, now = [], self._clock()
+        ended, now = [], self._engine.now
         for key, episode in list(self._episodes.items()):
             (name, cause), quiet = key, self._quiet.get(key, QUIET)
             # An input that has merely fallen silent has not recovered.
@@ -119,7 +143,7 @@ class Ledger:
         return ended
 
     def _note(self, name: str, fault: Refusal) -> None:
-        health, cause, now = self.health[name], fault.cause, self._clock()
+        health, cause, now = self.health[name], fault.cause, self._engine.now
         if (episode := self._episodes.get((name, cause))) is None:
             episode = self._episodes[name, cause] = _Episode(now)
             self._notices.append((name, fault))
@@ -127,3 +151,5 @@ class Ledger:
         episode.start = episode.start or now  # The clock may have started since.
         episode.last, episode.accepted = now, health.accepted
         health.reasons[cause], health.last_fault[cause] = str(fault), now
+        if cause in _DEGRADING:
+            self._engine.report_fault(name, cause)

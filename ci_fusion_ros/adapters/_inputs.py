@@ -10,7 +10,6 @@ from ._ageing import aged
 from ._health import Ledger
 from ._inertial_input import InertialInput
 from ._measurement import ReaderContext
-from ._message_fields import check_size
 from ._motion_input import MOTION_READERS, DriftingSource, MotionReader
 from ._standard_source import StandardSource
 from ._start_pose import Answers, start_pose_of
@@ -77,10 +76,9 @@ class Inputs:
         if reader := self._motion.get(name):
             for faulty, warning in reader.feed(self._engine, message, stamp):
                 self._ledger.warn(faulty, warning)
-            return None
-        if isinstance(source := self._sources[name], EstimateSource):
-            check_size(message)
-        observations = source.read(message, stamp)
+            is_source = isinstance(reader, DriftingSource)
+            return self._engine.result_after_motion(stamp) if is_source else None
+        observations = self._sources[name].read(message, stamp)
         if growth is not None:
             observations = [aged(each, each.stamp, growth) for each in observations]
         if self._answers and stamp < self._answers.stamp:

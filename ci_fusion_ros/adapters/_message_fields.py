@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core import MAX_STATE_SIZE
 from ..engine import Refusal
 from ..geometry import SECOND, Array, so3
 
@@ -73,13 +72,6 @@ def check_values(values: Array, names: list[str], largest: float) -> None:
     for index, value in enumerate(values.tolist()):
         if not -largest < value < largest:
             raise Refusal('bad_value', f'{names[index]} is {value:g}')
-
-
-def check_size(estimate: Any) -> None:
-    if (size := len(estimate.mean)) > MAX_STATE_SIZE:
-        refusal = Refusal('bad_shape', f'it has {size} values, and the limit is {MAX_STATE_SIZE}')
-        refusal.args = (f'{refusal.detail}; remedy: send only the components that are fused',)
-        raise refusal
 
 
 def has_orientation(imu: Any) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, Config
-from ..engine import Output
+from ..engine import Output, Status
 from ..geometry import Array, so3
 from ._message_fields import set_stamp
 from ._pipeline import Pipeline
@@ -16,6 +16,9 @@ ESTIMATE_TOPIC, ODOMETRY_TOPIC = 'fused/estimate', 'fused/odometry'
 POSE_TOPIC, REPORT_TOPIC, TF_TOPIC = 'fused/pose', 'fused/report', '/tf'
 REPORT_TYPE, TF_TYPE = 'ci_fusion_ros/msg/FusionReport', 'tf2_msgs/msg/TFMessage'
 FIX_TOPIC, _FIX_TYPE = 'fused/fix', 'sensor_msgs/msg/NavSatFix'
+STATUS_TOPIC, _STATUS_TYPE = 'fused/status', 'ci_fusion_ros/msg/Status'
+#: The second is the opposite of the first, since a lock of twist_mux is shut by true.
+OK_TOPIC, STOP_TOPIC, _FLAG_TYPE = 'fused/ok', 'fused/stop', 'std_msgs/msg/Bool'
 _POSE_TOPICS = {ODOMETRY_TOPIC: ODOMETRY_TYPE, POSE_TOPIC: POSE_TYPE}
 _STATUS_FIX, _COVARIANCE_TYPE_KNOWN = 0, 3
 
@@ -51,6 +54,10 @@ class OutputMessages:
         self._names = {topic: output_topic(config, topic) for topic in types}
         #: The type of each topic that this configuration publishes, the most urgent first.
         self.topics = {self._names[topic]: kind for topic, kind in types.items()}
+        signals = {STOP_TOPIC: _FLAG_TYPE, OK_TOPIC: _FLAG_TYPE, STATUS_TOPIC: _STATUS_TYPE}
+        self._signals = {topic: output_topic(config, topic) for topic in signals}
+        #: The same of those that carry the status.
+        self.status_topics = {self._signals[topic]: kind for topic, kind in signals.items()}
         self._fillers = {
             ESTIMATE_TOPIC: self._fill_estimate,
             FIX_TOPIC: self._fill_fix,
@@ -74,6 +81,30 @@ class OutputMessages:
             elif not self._fill_transform(message.transforms[0], output):
                 continue
             yield name, message
+
+    def of_status(
+        self, stamp: int, status: Status, wanted: Callable[[str], Any] = bool
+    ) -> Iterator[tuple[str, Any]]:
+        """The same for a status."""
+        worst = Status.DEGRADED if self._pipeline.engine.config.degraded_is_ok else Status.OK
+        for topic, name in self._signals.items():
+            if not wanted(name):
+                continue
+            if (message := self._messages.get(topic)) is None:
+                message = self._messages[topic] = self._blank(self.status_topics[name])
+            if topic == STATUS_TOPIC:
+                self._fill_status(message, stamp, status)
+            else:
+                message.data = (status.level <= worst) == (topic == OK_TOPIC)
+            yield name, message
+
+    def _fill_status(self, message: Any, stamp: int, status: Status) -> None:
+        set_stamp(message.header.stamp, stamp)
+        message.header.frame_id = self._config.world_frame
+        message.level, message.reason = status.level, status.reason
+        message.inputs, message.probability = list(status.inputs), status.probability
+        message.protection_distance = status.protection_distance
+        message.protection_angle = status.protection_angle
 
     def _new(self, topic: str) -> Any:
         message = stamped = self._blank(self._types[topic])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..config import POSE, TF_TYPE, Config, inputs_of
-from ..engine import Engine, Observation, Output, PoseSample, Refusal
+from ..engine import Engine, Observation, Output, PoseSample, Refusal, Status
 from ..geometry import SECOND, Array, Transform
 from ._datum import DatumMoved, DatumVote
 from ._frames import Frames, TransformPending
@@ -21,6 +21,7 @@ from ._measurement import ReaderContext
 from ._message_fields import stamp_of
 from ._published_transform import PublishedTransform
 from ._start_pose import check_frame, read_start_pose
+from ._status import StatusFeed
 from ._tilt import Tilt
 from ._transform_filter import TransformFilter
 from ._waiting import Arrival, WaitingRoom
@@ -48,7 +49,7 @@ class Pipeline:
         self.engine = engine = Engine(config, assume_independent=assume_independent)
         #: By name: each source, and 'motion' and 'motion.imu' where the motion model has them.
         self.inputs = inputs_of(config)
-        self._ledger = Ledger((*self.inputs, FUSION), lambda: engine.now)
+        self._ledger = Ledger((*self.inputs, FUSION), engine)
         self.health = self._ledger.health
         self._sender, self._listeners = sender, Listeners(listener, motion_listener)
         self._frames = Frames(config)
@@ -60,6 +61,7 @@ class Pipeline:
         self._waiting = WaitingRoom(self.inputs, self._frames, self._ledger)
         self._odometer = Odometer(engine)
         self._latched = LatchedMessages(engine, self._odometer, self._ledger)
+        self._statuses = StatusFeed(engine)
         self._fallback = ImuFallback(config)
         #: A start pose that came before the clock.
         self._early_start: Any = None
@@ -130,8 +132,13 @@ class Pipeline:
         engine = self.engine
         resets = engine.clock_resets
         outputs = self._take_latched() if self._latched.any_pending and now >= engine.now else []
-        outputs += engine.advance(now, most=most)
+        if not engine.config.rate:
+            self._statuses.fill_until(now)
+        if due := engine.advance(now, most=most):
+            self._statuses.add(due)
+            outputs += due
         if engine.clock_resets != resets:
+            self._statuses.restart()
             self._frames.forget_moving()
             self._start_afresh()
             self._latched.restart(clock_went_back=True)
@@ -233,7 +240,10 @@ class Pipeline:
             raise
         if not self.engine.config.rate:
             self._account_rejections()
-        return [output] if output else []
+        if output is None:
+            return []
+        self._statuses.add([output])
+        return [output]
 
     def _retry(self) -> list[Output]:
         return self._waiting.retry(self._take, self.engine.now)
@@ -250,6 +260,10 @@ class Pipeline:
         """The rotation from the axes of world_frame to east, north and up at a position."""
         axes = self.plane.axes_at(*self.plane.to_geodetic(position)[:2]) if self.datum else None
         return np.eye(3) if axes is None else axes.T
+
+    def take_statuses(self) -> list[tuple[int, Status]]:
+        """With its stamp, that of each result; at rate 0 also one for each 0.5 s without."""
+        return self._statuses.take()
 
     def take_notices(self) -> list[tuple[str, Refusal]]:
         """The start of each fault of each input, for a log."""

@@ -7,7 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
-from ..config import POSE, Config, ConfigError, printable
+from ..config import POSE, Config, ConfigError, inputs_of, printable
 from ..engine import Output
 from ..geometry import SECOND, so3
 from ._output_kinds import FileKind, begins_with
@@ -17,21 +17,27 @@ def _seconds(stamp: int) -> str:
     return f'{stamp // SECOND}.{stamp % SECOND:09d}'
 
 
-def _weight_heading(source: str) -> str:
+def _heading(kind: str, name: str) -> str:
     """It cannot begin a formula, even in a spreadsheet that splits at tabs or semicolons."""
-    return 'weight_' + re.sub(r';(?=[ "]*[-+=@])', r'\\x3b', printable(source))
+    return f'{kind}_' + re.sub(r';(?=[ "]*[-+=@])', r'\\x3b', printable(name))
 
 
 class CsvExport:
-    """Stamp, mean, the upper triangle of the covariance, and each source's weight."""
+    """Stamp, mean, the upper triangle of the covariance, each source's weight, and the status.
+
+    All are numbers, so that `numpy.loadtxt` reads the file.
+    """
 
     def __init__(self, stream: TextIO, config: Config) -> None:
         self._writer = csv.writer(stream, lineterminator='\n')
         self._sources, state = list(config.sources), config.state
         self._triangle = np.triu_indices(len(state))
         covariances = [f'cov_{state[i]}_{state[j]}' for i, j in zip(*self._triangle, strict=True)]
-        weights = [_weight_heading(name) for name in self._sources]
-        self._writer.writerow(['stamp', *state, *covariances, *weights])
+        weights = [_heading('weight', name) for name in self._sources]
+        self._inputs = list(inputs_of(config))
+        status = ['status', 'protection_distance', 'protection_angle']
+        status += [_heading('fault', name) for name in self._inputs]
+        self._writer.writerow(['stamp', *state, *covariances, *weights, *status])
 
     def write(self, output: Output) -> None:
         assert output.mean is not None and output.covariance is not None
@@ -39,9 +45,10 @@ class CsvExport:
         for state in output.sources:
             weights[state.source] += state.weight
         triangle = output.covariance[self._triangle].tolist()
-        self._writer.writerow(
-            [_seconds(output.stamp), *output.mean.tolist(), *triangle, *weights.values()]
-        )
+        row, status = [*output.mean.tolist(), *triangle, *weights.values()], output.status
+        row += [status.level, status.protection_distance, status.protection_angle]
+        row += [int(name in status.inputs) for name in self._inputs]
+        self._writer.writerow([_seconds(output.stamp), *row])
 
 
 class TumExport:

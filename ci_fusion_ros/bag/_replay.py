@@ -1,13 +1,14 @@
 """Fusing a bag offline."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from ..adapters import REPORT_TOPIC, OutputMessages, Pipeline
 from ..config import Config
-from ..engine import Output
+from ..engine import Output, Status
 from ._clock import BAG_TIME
 from ._errors import BagError
 from ._export import CSV_EXPORT, TUM_EXPORT, CsvExport, TumExport
@@ -89,7 +90,7 @@ def replay(
             StampedResults(player.resolve(stamps), reader.topics, pipeline) if stamps else None
         )
         writer = out and files.enter_context(BagWriter(places[FUSED_BAG], storage))
-        write_bag = writer and _bag_output(writer, pipeline, player)
+        fused_bag = writer and _FusedBag(writer, pipeline, player)
         exports = [
             export(files.enter_context(places[kind].open('x', encoding='utf-8')), config)
             for kind, export in ((CSV_EXPORT, CsvExport), (TUM_EXPORT, TumExport))
@@ -99,11 +100,17 @@ def replay(
         def take(outputs: list[Output], offset: int) -> None:
             for output in outputs:
                 summary.add(output)
-                if write_bag:
-                    write_bag(output, offset)
+                if fused_bag:
+                    fused_bag.write(output, offset)
                 if output.mean is not None:
                     for export in exports:
                         export.write(output)
+
+        def take_statuses(offset: int) -> None:
+            for stamp, status in pipeline.take_statuses():
+                summary.status.add(stamp, status)
+                if fused_bag:
+                    fused_bag.write_status(stamp, status, offset)
 
         offset = 0
         for now, record in player.records(progress=progress):
@@ -115,8 +122,10 @@ def replay(
             offset = record.time - now
             if (outputs := player.feed(pipeline, now, record)) and not stamped:
                 take(outputs, offset)
+            take_statuses(offset)
         outputs = player.finish(pipeline)
         take(stamped.rest() if stamped else outputs, offset)
+        take_statuses(offset)
         summary.remarks = [
             *reader.problems,
             *player.remarks,
@@ -139,19 +148,23 @@ def replay(
     return summary
 
 
-def _bag_output(
-    writer: BagWriter, pipeline: Pipeline, player: Player
-) -> Callable[[Output, int], None]:
+class _FusedBag:
     """Results are filed under the input's bag time, so that the two bags play side by side."""
-    sender = pipeline.engine.config.sender or player.resolve('~')
-    messages = OutputMessages(pipeline, sender, writer.blank, lambda values: values)
-    topics = {topic: player.resolve(topic) for topic in messages.topics}
-    time = 0
 
-    def write(output: Output, offset: int) -> None:
-        nonlocal time
-        time = max(time, output.stamp + offset)
-        for topic, message in messages.of(output):
-            writer.write(topics[topic], time, message)
+    def __init__(self, writer: BagWriter, pipeline: Pipeline, player: Player) -> None:
+        sender = pipeline.engine.config.sender or player.resolve('~')
+        self._messages = messages = OutputMessages(pipeline, sender, writer.blank, lambda x: x)
+        self._topics = {x: player.resolve(x) for x in messages.topics | messages.status_topics}
+        self._writer = writer
+        self._times = dict.fromkeys(self._topics, 0)
 
-    return write
+    def write(self, output: Output, offset: int) -> None:
+        self._file(self._messages.of(output), output.stamp + offset)
+
+    def write_status(self, stamp: int, status: Status, offset: int) -> None:
+        self._file(self._messages.of_status(stamp, status), stamp + offset)
+
+    def _file(self, messages: Iterable[tuple[str, Any]], time: int) -> None:
+        for topic, message in messages:
+            self._times[topic] = max(self._times[topic], time)
+            self._writer.write(self._topics[topic], self._times[topic], message)

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ..adapters import InputHealth, Pipeline, describe_missing, table
+from ..adapters import InputHealth, Pipeline, StatusTally, describe_missing, describe_model, table
 from ..config import TF_TYPE, parent_frame_of
-from ..engine import Output
+from ..engine import ErrorModel, Output
 from ..geometry import SECOND
 
 
@@ -13,6 +13,7 @@ class Summary:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.estimates = 0
+        self.status = StatusTally()
         self.remarks: list[str] = []
         #: The beginning of the bag, if the engine's clock was the bag time.
         self.origin: int | None = None
@@ -21,6 +22,7 @@ class Summary:
         self._without_estimate = 0
         self._last_without: Output | None = None
         self._calibration: dict[str, tuple[float, float]] = {}
+        self._error_models: dict[str, ErrorModel] = {}
 
     def add(self, output: Output) -> None:
         if output.mean is None:
@@ -28,7 +30,7 @@ class Summary:
             self._last_without = output
             return
         self.estimates += 1
-        self._calibration = output.calibration
+        self._calibration, self._error_models = output.calibration, output.error_models
         if output.disputed:
             self._disputed[output.disputed] += 1
         for state in output.sources:
@@ -86,3 +88,8 @@ class Summary:
             yield f'datum: {list(self.pipeline.datum)}'
         for name, (value, deviation) in self._calibration.items():
             yield f'calibration: {name} = {value:.6g} +- {deviation:.2g}'
+        for name, model in self._error_models.items():
+            if shares := ', '.join(map(' '.join, describe_model(model).items())):
+                yield f'error model: {name}: {shares}'
+        if self.status.levels:
+            yield f'status: {self.status}'

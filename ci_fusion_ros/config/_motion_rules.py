@@ -76,11 +76,6 @@ def _check_increments(config: Config) -> tuple[str, ...]:
         'the increments model follows the drifting ones; set drifting: true on at least one',
     )
     require(
-        config.rate or not all(source.drifting for source in config.sources.values()),
-        'rate',
-        'at 0 only absolute sources bring a result, and there is none; give the results a second',
-    )
-    require(
         len(config.motion.persistent_drift) == 2,
         'motion.persistent_drift',
         'give two values: metres and radians for each metre',

@@ -54,7 +54,8 @@ class Config:
     cost_weights: Vector = declare(read.numbers(read.positive), (),
         'With cost: trace, a weight for each state component, to reconcile units.')
     rate: float = declare(read.number(0.0, 10_000.0), 20.0,
-        "Results a second. 0 publishes on each accepted estimate, with that estimate's stamp.")
+        'Results a second. 0 publishes on each accepted estimate and on each pose of a drifting '
+        'source, with its stamp.')
     world_frame: str = declare(read.frame, 'map', 'Frame of the fused pose.')
     base_frame: str = declare(read.frame, 'base_link', 'Frame whose pose and twist are estimated.')
     odom_frame: str = declare(read.frame, 'odom',
@@ -79,6 +80,8 @@ class Config:
         'The same for the orientation, in degrees.', live=True)
     protection_probability: float = declare(read.number(0.5, 1 - 1e-12), 0.999,
         'The probability with which the error stays within the protection level.', live=True)
+    degraded_is_ok: bool = declare(read.flag, False,
+        'fused/ok stays true, and fused/stop false, while the status is DEGRADED.', live=True)
     history: float = declare(read.number(0.01, 600.0), 5.0,
         'Seconds that a message may be late.')
     max_lead: float = declare(read.number(0.0, 600.0), 0.5,

@@ -13,7 +13,7 @@ from ..geometry import SECOND, Array
 from ._assembly import assemble, measurement_models, motion_model
 from ._notices import Notices, drained
 from ._observation import Observation, Receipt, make_arrays
-from ._output import Output
+from ._output import Output, Status
 from ._refusal import Refusal
 from ._space import StateSpace
 from ._streams import Solution
@@ -201,13 +201,20 @@ class Engine:
                 self._place_initial(observation.stamp)
         if self._period:
             return None
-        # Output stamps must increase, so a late estimate is answered just after the last output.
         new, last = observations[0], self._last
-        output = self.estimate(max(new.stamp, last.stamp + 1) if last else new.stamp)
+        output = self._answer(new.stamp)
         gated = any(state[:3] == (new.source, new.sender, 'gated') for state in output.sources)
         if (gated and not output.disputed) or (last and _is_old_news(new, last, output)):
             return None
         return self._publish(output)
+
+    def result_after_motion(self, stamp: int) -> Output | None:
+        """At rate 0, the result that follows the pose of a drifting source with this stamp."""
+        return None if self._period else self._publish(self._answer(stamp))
+
+    def _answer(self, stamp: int) -> Output:
+        """Output stamps must increase, so a late input is answered just after the last output."""
+        return self.estimate(max(stamp, self._last.stamp + 1) if self._last else stamp)
 
     def _check(self, observation: Observation) -> None:
         self.check_stamp(observation.stamp)
@@ -292,6 +299,16 @@ class Engine:
             return output(solution, diagnosis, self._notices.recent(stamp), stamp)
         except FusionError as error:
             return output(self._failed(error), Diagnosis(), self._notices.recent(stamp), stamp)
+
+    def status_at(self, stamp: int) -> Status:
+        """That of `estimate`, but with no effect on the next result."""
+        solution, status = self._solution, self.estimate(stamp).status
+        self._solution = solution
+        return status
+
+    def report_fault(self, name: str, cause: str, lasting: int = 0) -> None:
+        """Degrade the status for a fault of an input: for 3 s, or for `lasting` ns if longer."""
+        self._notices.report(name, cause, self._now, lasting)
 
     def _solve(self, stamp: int) -> tuple[Solution, Diagnosis]:
         try:

@@ -17,6 +17,8 @@ class Notices:
         self.rejections: deque[tuple[str, Refusal]] = deque(maxlen=_MOST_WAITING)
         self.warnings: deque[tuple[str, Refusal]] = deque(maxlen=_MOST_WAITING)
         self._latest: dict[tuple[str, str], int] = {}
+        #: By input, a fault that was found outside the engine: its cause, its start and its end.
+        self._reported: dict[str, tuple[str, int, int]] = {}
 
     def reject(self, observation: Observation, refusal: Refusal) -> None:
         if (receipt := observation._receipt) and not receipt.rejected:
@@ -34,10 +36,17 @@ class Notices:
         name, stamp, warning = finding
         self._latest[name, warning.cause] = max(stamp, self._latest.get((name, warning.cause), 0))
 
+    def report(self, name: str, cause: str, now: int, lasting: int) -> None:
+        _, start, end = self._reported.get(name, (cause, now, now))
+        self._reported[name] = cause, start if now <= end else now, now + max(lasting, _RECENT)
+
     def recent(self, stamp: int) -> dict[str, str]:
         """The cause of each input's latest warning, if that has just been."""
         lately = [(when, *key) for key, when in self._latest.items() if 0 <= stamp - when < _RECENT]
-        return {name: cause for _, name, cause in sorted(lately)}
+        reported = {
+            x: why for x, (why, start, end) in self._reported.items() if start <= stamp < end
+        }
+        return {name: cause for _, name, cause in sorted(lately)} | reported
 
 
 def drained(queue: deque[tuple[str, Refusal]]) -> list[tuple[str, Refusal]]:

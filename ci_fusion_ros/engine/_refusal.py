@@ -74,8 +74,8 @@ REMEDIES = {
 class Refusal(FusionError):
     """A fault of one message. `cause` is a short fixed word that it is counted under."""
 
-    def __init__(self, cause: str, detail: str) -> None:
-        super().__init__(f'{detail}; remedy: {REMEDIES[cause]}')
+    def __init__(self, cause: str, detail: str, *, remedy: str = '') -> None:
+        super().__init__(f'{detail}; remedy: {remedy or REMEDIES[cause]}')
         self.cause = cause
         self.detail = detail
 

@@ -13,6 +13,7 @@ from ._alignment import Alignment
 from ._comparison import compare
 from ._faults import faults_of
 from ._figures import Figures, SourceSeries
+from ._integrity import integrity_of
 from ._outages import outages_of
 from ._recording import Recording
 from ._result import Evaluation
@@ -60,6 +61,8 @@ def evaluate(
         sources=sources,
         agreements=agreements(recording.config, in_world),
         calibration=last.calibration if last else {},
+        error_models=last.error_models if last else {},
+        integrity=integrity_of(timeline),
         health=health,
         faults=faults_of(health, timeline),
         outages=list(outages_of(timeline, _active_times(recording, timeline))),

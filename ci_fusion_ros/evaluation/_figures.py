@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from ..adapters import InputHealth
 from ..config import Config
+from ..engine import ErrorModel
 from ..geometry import Array
 from ._agreement import Agreement
 from ._comparison import Comparison
 from ._faults import Fault
+from ._integrity import Integrity
 from ._outages import Outage
 from ._scoring import Scoring, Series
 from ._timeline import Timeline
@@ -65,6 +67,9 @@ class Figures:
     agreements: list[Agreement]
     #: The value and the standard deviation of each calibration parameter, at the end.
     calibration: Mapping[str, tuple[float, float]]
+    #: What has been learnt of each input's error, at the end.
+    error_models: Mapping[str, ErrorModel]
+    integrity: Integrity | None
     health: Mapping[str, InputHealth]
     faults: list[Fault]
     outages: list[Outage]
@@ -75,6 +80,12 @@ class Figures:
         """Dead reckoning claims no error at its start, and a fitted alignment puts some there."""
         is_fitted = self.scoring.align in ('rigid', 'yaw', 'similarity')
         return not (is_fitted and all(each.drifts for each in self.sources))
+
+    def is_idle(self, source: SourceSeries) -> bool:
+        """It is switched off, or is a `fallback` that was never needed."""
+        settings, health = self.config.sources[source.source], self.health.get(source.source)
+        stands_by = settings.fallback and self.config.motion.model == 'inertial'
+        return not settings.enabled or (stands_by and not (health and health.received))
 
     @property
     def series(self) -> list[Series]:

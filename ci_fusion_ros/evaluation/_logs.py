@@ -2,12 +2,13 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Observation, Output
+from ..engine import Observation, Output, Status
 from ..geometry import Array
 
 
@@ -65,6 +66,24 @@ class EstimateLog:
         numbers = np.asarray(self._numbers)[places]
         rotations = numbers[:, end:].reshape(-1, 3, 3) if has_rotation else None
         return numbers[:, :size], numbers[:, size:end].reshape(-1, size, size), rotations
+
+
+class StatusLog:
+    """Each stamp and protection distance, with the status that began its spell."""
+
+    def __init__(self) -> None:
+        self._stamps, self._distances = array('q'), array('d')
+        self._statuses: list[Status] = []
+
+    def append(self, stamp: int, status: Status) -> None:
+        self._stamps.append(stamp)
+        self._distances.append(status.protection_distance)
+        last = self._statuses[-1] if self._statuses else status
+        is_same = (last.level, last.inputs) == (status.level, status.inputs)
+        self._statuses.append(last if is_same else status)
+
+    def __iter__(self) -> Iterator[tuple[int, Status, float]]:
+        return zip(self._stamps, self._statuses, self._distances, strict=True)
 
 
 class Shares(NamedTuple):

@@ -46,8 +46,10 @@ def render(evaluation: Evaluation) -> str:
         _comparison(figures),
         track_section(figures, shown, charts, _MOST_COMPONENTS),
         _errors(figures, shown, charts),
+        _status(figures, charts),
         _weights(figures, sources, charts),
         _calibration(figures),
+        _error_models(figures),
         _agreement(figures),
         _faults(figures),
         markup.section('Remarks', '', markup.bullets(remarks)),
@@ -194,6 +196,26 @@ def _outage_spans(figures: Figures, series: Series | None = None) -> list[tuple[
     ]
 
 
+def _status(figures: Figures, charts: Charts) -> str:
+    if (found := figures.integrity) is None:
+        return ''
+    lead = (
+        'What fused/status said. The error should stay within the protection level with '
+        f'probability {figures.config.protection_probability:.12g}. Grey times were not OK.'
+    )
+    curves = []
+    if found.distances.any():
+        curves.append(
+            Curve('protection level', _GATE_COLOUR, 'dashed', found.times, found.distances)
+        )
+    if figures.ci.accuracy and (lengths := lengths_of(figures.ci.errors, POSITION)):
+        curves.append(Curve('CI', _CI_COLOUR, 'line', lengths.times, lengths.errors))
+    lapses = sorted(found.lapses, key=lambda span: span[0] - span[1])[:_MOST_OUTAGES]
+    chart = Chart('Protection level of the position', 'position (m)', curves, shaded=lapses)
+    table = markup.table(tables.status_table(figures))
+    return markup.section('Status', lead, table, charts.grid(chart, wide=True))
+
+
 def _weights(figures: Figures, sources: Sequence[tuple[SourceSeries, str]], charts: Charts) -> str:
     if not sources:
         return ''
@@ -215,6 +237,15 @@ def _calibration(figures: Figures) -> str:
     return markup.section('Calibration', lead, markup.table(tables.calibration_table(figures)))
 
 
+def _error_models(figures: Figures) -> str:
+    lead = (
+        "What was learnt or declared of each input's error, by axis, at the last result. The white "
+        'share of its variance averages out, and the rest may persist. Of the process noise and of '
+        "the motion's persistent error, the shares are those that the sources have not ruled out."
+    )
+    return markup.section('Error models', lead, markup.table(tables.error_model_table(figures)))
+
+
 def _agreement(figures: Figures) -> str:
     lead = 'The RMS difference in what both observe. The sigmas allow for any correlation.'
     return markup.section('Agreement', lead, markup.table(tables.agreement_table(figures)))
@@ -234,7 +265,7 @@ def _faults(figures: Figures) -> str:
     lines += [
         f'{each.name}: no usable estimate'
         for each in figures.sources
-        if not each.track and figures.config.sources[each.source].enabled
+        if not each.track and not figures.is_idle(each)
     ]
     lead = '' if lines else 'No message was refused or warned of, and no input had an outage.'
     counts = markup.table(tables.input_table(figures))

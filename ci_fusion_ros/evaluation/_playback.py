@@ -183,9 +183,10 @@ def _fuse(
     """Enter the results in the recording, and pass each record on once it has been fed."""
     for now, record in records:
         outputs = player.feed(pipeline, now, record)
-        recording.follow_resets(pipeline)
+        recording.follow_resets(pipeline).take_statuses(pipeline)
         for output in outputs:
             recording.add_output(kind, output)
         yield now, record
     for output in player.finish(pipeline):
         recording.add_output(kind, output)
+    recording.take_statuses(pipeline)

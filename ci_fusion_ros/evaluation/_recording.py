@@ -12,7 +12,7 @@ from ..adapters import InputHealth, Pipeline
 from ..config import Config, inputs_of
 from ..engine import Observation, Output, PoseSample, StateSpace
 from ..geometry import Array, so3
-from ._logs import EstimateLog, ReportLog
+from ._logs import EstimateLog, ReportLog, StatusLog
 from ._truth import TruthReader
 from ._truth_log import TruthLog
 
@@ -33,6 +33,7 @@ class Run:
     motion: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array('q')))
     #: Of CI.
     reports: ReportLog = field(default_factory=ReportLog)
+    statuses: StatusLog = field(default_factory=StatusLog)
 
     def span(self) -> tuple[int, int] | None:
         """The first and the last stamp of any estimate."""
@@ -90,6 +91,10 @@ class Recording:
             h, rotation = self._space.identity, output.rotation
             result = Observation(kind, output.stamp, mean, covariance, h, rotation=rotation)
             run.results[kind].append(result)
+
+    def take_statuses(self, pipeline: Pipeline) -> None:
+        for stamp, status in pipeline.take_statuses():
+            self.runs[-1].statuses.append(stamp, status)
 
     def add_truth(self, message: Any) -> None:
         """Take a message of one of the `TRUTH_TYPES`."""

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..adapters import InputHealth, table
+from ..adapters import LEVEL_NAMES, InputHealth, StatusTally, table
+from ..engine import ErrorModel
 from ..geometry import Transform, so3
 from ._agreement import Agreement
 from ._alignment import scale_of
@@ -19,6 +20,7 @@ from ._tables import (
     agreement_table,
     calibration_table,
     component_table,
+    error_model_table,
     error_table,
     main_table,
     weight_meaning,
@@ -40,8 +42,10 @@ class Evaluation:
             tables = [table(main_table(figures), 2), table(error_table(figures), 1)]
         else:
             tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
-        tables += [table(each(figures), 1) for each in (component_table, calibration_table)]
+        others = component_table, calibration_table, error_model_table
+        tables += [table(each(figures), 1) for each in others]
         lines = [f'{each.level}: {each.text}' for each in self.verdict]
+        lines += [f'status: {figures.integrity.tally}'] if figures.integrity else []
         lines += [f'weight: {weight_meaning(figures)}']
         lines += [f'remark: {remark}' for remark in figures.remarks]
         return printable('\n\n'.join(filter(None, [*tables, '\n'.join(lines)])))
@@ -76,6 +80,8 @@ class Evaluation:
                 name: {'value': value, 'deviation': deviation}
                 for name, (value, deviation) in figures.calibration.items()
             },
+            'error_models': {name: _error_model(x) for name, x in figures.error_models.items()},
+            'status': figures.integrity and _status(figures.integrity.tally),
             'inputs': {name: _input(health) for name, health in figures.health.items() if name},
             'faults': [_fault(each) for each in figures.faults],
             'outages': [
@@ -171,6 +177,23 @@ def _agreement(agreement: Agreement) -> dict[str, Any]:
         'orientation_rms': agreement.orientation_rms,
         'median_sigmas': agreement.median_sigmas,
         'share_over_3_sigmas': agreement.conflict_share,
+    }
+
+
+def _error_model(model: ErrorModel) -> dict[str, Any]:
+    return {
+        'white_share': model.white_share,
+        'process_share': model.process_share,
+        'persistent_share': model.persistent_share,
+    }
+
+
+def _status(tally: StatusTally) -> dict[str, Any]:
+    names = {level: name.lower() for level, name in LEVEL_NAMES.items()}
+    return {
+        'shares': {name: tally.share(tally.levels[level]) for level, name in names.items()},
+        'reasons': {name: tally.reason(x) for x, name in names.items() if tally.reason(x)},
+        'at_fault': {name: tally.share(time) for name, time in tally.inputs.items()},
     }
 
 

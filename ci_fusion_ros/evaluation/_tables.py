@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 
+from ..adapters import LEVEL_NAMES, describe_model
 from ..config import ORIENTATION, POSITION, TURN_RATE, VELOCITY
+from ..engine import ErrorModel
 from ._agreement import CONFLICT
 from ._figures import Figures, SourceSeries
 from ._metrics import Consistency, Spread, rms, spread_of
@@ -116,6 +118,26 @@ def calibration_table(figures: Figures) -> Rows:
         for name, (value, deviation) in figures.calibration.items()
     ]
     return without_empty_columns([['calibration', 'final value', 'sigma'], *rows])
+
+
+def error_model_table(figures: Figures) -> Rows:
+    rows = [['error of', *(key.replace('_', ' ') for key in ErrorModel._fields)]]
+    for name, model in figures.error_models.items():
+        if shares := describe_model(model):
+            rows.append([name, *(shares.get(key, _NONE) for key in ErrorModel._fields)])
+    return without_empty_columns(rows)
+
+
+def status_table(figures: Figures) -> Rows:
+    if figures.integrity is None:
+        return []
+    tally = figures.integrity.tally
+    rows = [['status', 'reason of the longest spell', 'share of time']]
+    for level, name in LEVEL_NAMES.items():
+        rows.append([name, tally.reason(level) or _NONE, f'{tally.share(tally.levels[level]):.1%}'])
+    for name, time in tally.inputs.most_common():
+        rows.append([f'{name} at fault', _NONE, f'{tally.share(time):.1%}'])
+    return without_empty_columns(rows)
 
 
 def component_table(figures: Figures) -> Rows:

@@ -174,7 +174,7 @@ def _of_honesty(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
 
 def _of_weight(figures: Figures, source: SourceSeries) -> Iterator[Finding]:
     name, settings = source.name, figures.config.sources[source.source]
-    if not settings.enabled or source.fused_share >= 0.01:
+    if figures.is_idle(source) or source.fused_share >= 0.01:
         return
     if not source.track:
         text = f'{name} gave no usable estimate. Check {settings.topic}, and what was refused.'

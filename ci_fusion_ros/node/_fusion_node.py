@@ -88,6 +88,10 @@ class FusionNode(LifecycleNode):
     def on_shutdown(self, state: Any) -> Any:
         return self.on_cleanup(state)
 
+    def destroy_node(self) -> Any:
+        self.on_cleanup(None)
+        return super().destroy_node()
+
     def _reconfigure(self, config: Config) -> None:
         if self._session is not None:
             self._session.pause.reconfigure(config)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..adapters import ERROR, HARMLESS, WARN, Pipeline, Verdict, diagnose
 from ..config import ESTIMATE_TYPE
-from ..engine import REMEDIES, Output
+from ..engine import REMEDIES, Output, Status
 from ._graph import explain_silence
 from ._subscription import TopicSubscription
 from ._transform_watch import TransformWatch
@@ -44,22 +44,22 @@ class Monitor:
         for name, cause, text in self._pipeline.take_recoveries():
             self._log.info(f'{name or "fusion"}: {cause} {text}')
 
-    def check(self, last: Output | None, active: bool) -> list[Verdict]:
+    def check(self, last: Output | None, status: Status, active: bool) -> list[Verdict]:
         """The verdicts for /diagnostics. Their changes are logged."""
-        clock_fault = self._clock_fault()
+        clock_fault = self.clock_fault()
         if not active:
             return [Verdict('fusion', WARN, 'inactive; activate the node', {})]
-        verdicts = [self._explained(each) for each in diagnose(self._pipeline, last)]
+        *verdicts, of_status = map(self._explained, diagnose(self._pipeline, last, status))
         if conflict := self._watch.fault():
             verdicts[0] = verdicts[0]._replace(level=ERROR, message=conflict)
         if not clock_fault:
             self._log_changes(verdicts)
-            return verdicts
+            return [*verdicts, of_status]
         # Ages are measured on the clock, so nothing can be said to be well without it.
         fusion, *inputs = verdicts
         fusion = fusion._replace(level=max(fusion.level, WARN), message=clock_fault)
         self._log_changes([fusion])
-        return [fusion, *map(self._without_clock, inputs)]
+        return [fusion, *map(self._without_clock, inputs), of_status]
 
     def _without_clock(self, verdict: Verdict) -> Verdict:
         subscription = self._subscriptions.get(verdict.name)
@@ -67,7 +67,7 @@ class Monitor:
             return verdict
         return verdict._replace(level=max(verdict.level, WARN), message='waiting for the clock')
 
-    def _clock_fault(self) -> str:
+    def clock_fault(self) -> str:
         reading, now = self._pipeline.engine.now, time.monotonic()
         if reading != self._clock_reading:
             self._clock_reading, self._clock_moved = reading, now

@@ -18,9 +18,11 @@ from ._monitor import Monitor
 from ._navsat_services import NavSatServices
 from ._pause import Pause
 from ._publishers import Publishers
+from ._signal import Signal
 from ._subscription import Topic
 from ._transform_watch import TransformWatch
 
+_INACTIVE = 'the node is not active'
 #: After a stall, only this many of the outputs that fell due are still published.
 _CATCH_UP = 5
 #: Markers, heartbeats and the log; the diagnostics go out once a second.
@@ -45,6 +47,7 @@ class Session:
         self._chores_done = 0
         self._watch = TransformWatch(config)
         self._publishers = Publishers(node, self.pipeline, sender, self._watch)
+        self._signal = Signal(self._publishers, self.pipeline, self._log)
         self._period = period = round(SECOND / config.rate) if config.rate else 0
         #: These inputs share the subscription of the transform tree, which must be fed first.
         self._on_tf = [name for name, each in self.pipeline.inputs.items() if each.topic == '/tf']
@@ -84,17 +87,24 @@ class Session:
         if not active:  # What has come so far is still fused.
             self.intake.collect()
         self._active = active
+        self._signal.withdraw('no estimate yet' if active else _INACTIVE)
         if self._bond is not None:
             self._bond.beat(active)
         while active and self._held:
             self._receive(*self._held.popitem(), None, True)
 
     def _advance(self, now: int) -> None:
-        if outputs := self.pipeline.advance(now, most=_CATCH_UP):
-            self._emit(outputs)
+        resets = self.pipeline.engine.clock_resets
+        outputs = self.pipeline.advance(now, most=_CATCH_UP)
+        if self._active and self.pipeline.engine.clock_resets != resets:
+            self._signal.withdraw('the clock has gone back')
+        self._emit(outputs)
 
     def _emit(self, outputs: list[Output]) -> None:
+        statuses = self.pipeline.take_statuses()
         if self._active:
+            for stamp, status in statuses:
+                self._signal.update(stamp, status)
             for output in map(self.pause.result, outputs):
                 self._publishers.publish(output)
                 self._last = output
@@ -113,7 +123,7 @@ class Session:
             self.pipeline.skip(name, Refusal('no_clock', 'the clock has not started'))
         elif not self._active:
             if not latched or name in self._held:
-                self.pipeline.skip(name, Refusal('inactive', 'the node is not active'))
+                self.pipeline.skip(name, Refusal('inactive', _INACTIVE))
             if latched:
                 self._held[name] = message
         elif outputs := self.pipeline.receive(name, message, latched=latched, received=received):
@@ -143,6 +153,8 @@ class Session:
         self.pipeline.reset()
         self.pause.forget()
         self._last = None
+        if self._active:
+            self._signal.withdraw('the node has been reset')
 
     def _do_chores(self) -> None:
         self.intake.collect()
@@ -151,13 +163,21 @@ class Session:
         if self._bond is not None:
             self._bond.beat(self._active)
         self._monitor.log_faults()
+        if reason := self._monitor.clock_fault() if self._active else _INACTIVE:
+            self._signal.withdraw(reason)
+        else:
+            self._signal.repeat()
         if self._active and self._last is not None:
             self._publishers.publish_markers(self._last)
         self._chores_done += 1
         if self._chores_done % _CHORES_A_SECOND == 0:
-            self._publishers.publish_diagnostics(self._monitor.check(self._last, self._active))
+            verdicts = self._monitor.check(self._last, self._signal.status, self._active)
+            self._publishers.publish_diagnostics(verdicts)
 
     def close(self) -> None:
+        if self._node.context.ok():
+            self._signal.withdraw('the node has stopped')
+            self._publishers.deliver_status()
         for timer in filter(None, (self._chores, self._ticks)):
             self._node.destroy_timer(timer)
         for part in (self._bond, self._services, self.intake, self._publishers):

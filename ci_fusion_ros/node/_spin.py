@@ -53,13 +53,19 @@ def run(make_node: Callable[[], Any], arguments: Sequence[str]) -> bool:
         node = make_node()
         executor = Executor(node)
         gc.freeze()  # A full collection would otherwise walk all that was imported.
-        while not stops and not getattr(node, 'finished', False):
-            try:
-                executor.spin_once(_POLL_SECONDS)
-            except (RCLError, UnicodeDecodeError) as error:
-                # rclpy raises these for a reply that cannot be sent, and for a message with a
-                # string that is not UTF-8. Neither may end the node.
-                node.get_logger().error(str(error), throttle_duration_sec=5.0)
-        executor.shutdown()
-        node.destroy_node()
+        try:
+            while not stops and not getattr(node, 'finished', False):
+                _spin_once(executor, node)
+        finally:  # Whatever ends it, the node's last word is that it has stopped.
+            executor.shutdown()
+            node.destroy_node()
     return bool(stops)
+
+
+def _spin_once(executor: Executor, node: Any) -> None:
+    try:
+        executor.spin_once(_POLL_SECONDS)
+    except (RCLError, UnicodeDecodeError) as error:
+        # rclpy raises these for a reply that cannot be sent, and for a message with a string that
+        # is not UTF-8. Neither may end the node.
+        node.get_logger().error(str(error), throttle_duration_sec=5.0)

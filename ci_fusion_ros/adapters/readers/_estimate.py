@@ -37,12 +37,15 @@ class EstimateSource:
         self._plans = lru_cache(maxsize=256)(self._plan)
 
     def read(self, message: Any, stamp: int) -> list[Observation]:
+        if (size := len(message.mean)) > MAX_STATE_SIZE:
+            detail = f'it has {size} values, and the limit is {MAX_STATE_SIZE}'
+            raise Refusal('bad_shape', detail, remedy='send only the components that are fused')
         space, names = self._space, tuple(message.names)
         mean, own_h = np.array(message.mean, dtype=float), np.array(message.h, dtype=float)
-        size, covariance = len(mean), np.array(message.covariance, dtype=float)
-        if not covariance.size and self._settings.variance and size <= MAX_STATE_SIZE:
+        covariance = np.array(message.covariance, dtype=float)
+        if not covariance.size and self._settings.variance:
             covariance = np.zeros(size * size)
-        if not 0 < size <= MAX_STATE_SIZE or covariance.size != size * size:
+        if not size or covariance.size != size * size:
             raise Refusal('bad_shape', f'{size} values come with {covariance.size} covariances')
         if len(set(names)) < len(names):
             raise Refusal('bad_shape', 'a name is listed twice')
