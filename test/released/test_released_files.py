@@ -96,7 +96,8 @@ def test_new_files_have_the_released_formats(released, data, tmp_path):
     common = folder / 'drive', '--config', write_parameters(tmp_path / 'config.yaml', values)
     outputs = '--out', tmp_path / 'bag', '--csv', tmp_path / 'a.csv', '--tum', tmp_path / 'a.tum'
     run('replay', *common, '--end', 5, *outputs)
-    assert read_csv(tmp_path / 'a.csv')[0] == read_csv(released / 'fused.csv')[0]
+    heading = read_csv(released / 'fused.csv')[0]
+    assert read_csv(tmp_path / 'a.csv')[0][: len(heading)] == heading  # New columns go last.
     assert np.loadtxt(tmp_path / 'a.tum').shape[1] == np.loadtxt(released / 'fused.tum').shape[1]
     new = read_with_rosbags(tmp_path / 'bag')
     for topic, (message, *_) in read_with_rosbags(released / 'fused').items():
