@@ -17,6 +17,8 @@ _SLIP = 0.1
 _CALIBRATED_SLIP, _GYRO_ERROR = 0.05, 0.01
 #: Lower limits, for a robot that hardly moves in the bag: of a pose, and of a velocity.
 _CALM_POSE, _CALM_TWIST = 1e-4, 1e-2
+#: And of a heading that a gyro keeps: 11 degrees in a root hour, beyond the noise that it states.
+_CALM_GYRO = 1e-5
 #: Changes are measured over these many seconds, and all but the briskest tenth are allowed for.
 _SPANS, _PERCENTILE = (1.0, 2.0, 4.0), 90
 #: That percentile of a squared Gaussian, in variances, and how far above it motion is clear.
@@ -62,7 +64,7 @@ def _slip(name: str, plan: Plan, odometry: Stream) -> float:
         return max(_SLIP**2 * _brisk(odometry.series([f'v{name}'])[1]), _CALM_POSE)
     if name in names.ORIENTATION:
         turns = plan.gyro.stream.series(names.TURN_RATE)[1] @ plan.gyro.mount[2]
-        return max(_GYRO_ERROR**2 * _brisk(turns), _CALM_POSE)
+        return max(_GYRO_ERROR**2 * _brisk(turns), _CALM_GYRO)
     speed = _brisk(odometry.series(['vx'])[1])
     least, most = (max(share**2 * speed, _CALM_POSE) for share in (_CALIBRATED_SLIP, _SLIP))
     misfit = misfit_density(odometry, plan.gyro, lead)

@@ -139,22 +139,19 @@ def _sight(data: Dataset, engines: dict[int, Engine], sighting: tuple, mutual: b
         output = engines[robot].estimate(stamp)
         return Estimate(output.mean, output.covariance)
 
-    def tell(robot: int, source: str, sender: int, told: Estimate) -> None:
+    def tell(robot: int, source: str, told: Estimate, **whose: str) -> None:
         with suppress(Refusal):  # The data repeats a few sightings.
             engines[robot].add(
-                Observation(source, stamp, told.mean, told.covariance, told.h, str(sender))
+                Observation(source, stamp, told.mean, told.covariance, told.h, **whose)
             )
 
     own = estimate_of(number)
     if subject in data.landmarks:
-        tell(
-            number,
-            'landmarks',
-            subject,
-            observe_landmark(own, data.landmarks[subject], seen, noise),
-        )
+        # A landmark's sighting holds nobody's estimate, so it has no sender.
+        told = observe_landmark(own, data.landmarks[subject], seen, noise)
+        tell(number, 'landmarks', told, part=str(subject))
         return
     if mutual:
-        other = estimate_of(subject)
-        tell(number, 'seen', subject, observe_landmark(own, other, seen, noise, independent=True))
-    tell(subject, 'seen_by', number, observe_robot(own, seen, noise, independent=True))
+        told = observe_landmark(own, estimate_of(subject), seen, noise, independent=True)
+        tell(number, 'seen', told, sender=str(subject))
+    tell(subject, 'seen_by', observe_robot(own, seen, noise, independent=True), sender=str(number))

@@ -49,6 +49,8 @@ class MotionEvidence(NamedTuple):
     #: white noise, process noise and persistent error squared, of the weight, and of its square.
     moments: Array
     trust: Trust = STATED
+    #: The largest hidden variance of late, fading as the long sum does.
+    hidden: Array | float = 0.0
 
     @classmethod
     def blank(cls, axes: int) -> 'MotionEvidence':
@@ -71,17 +73,18 @@ class MotionEvidence(NamedTuple):
         kept = np.exp(-seconds * counts / _MEMORY)
         moments = self.moments * kept + gained
         moments[-1] = self.moments[-1] * kept * kept + gained[-1]
-        return MotionEvidence(sums, moments, _trust(moments, seconds))
+        hidden = np.maximum(hidden, fading[-1] ** 2 * self.hidden)
+        return MotionEvidence(sums, moments, _trust(moments, seconds), hidden)
 
     def discarded(self) -> 'MotionEvidence':
         """With nothing ruled out any more."""
-        return MotionEvidence(self.sums, 0.0 * self.moments)
+        return self._replace(moments=0.0 * self.moments, trust=STATED)
 
-    def mismatch(self, hidden: Array) -> tuple[int, float] | None:
+    def mismatch(self) -> tuple[int, float] | None:
         """An axis along which the corrections add up beyond what errors explain, and their sum."""
         correction, removed, _, process, persistent = self.sums[:, -1]
         waived = 0.0 if self.trust.process is None else (1 - self.trust.process**2) * process
-        lasting = _PERSISTENT_SIGMAS * (persistent + 2 * np.sqrt(hidden))
+        lasting = _PERSISTENT_SIGMAS * (persistent + 2 * np.sqrt(self.hidden))
         allowed = _WHITE_SIGMAS**2 * (np.abs(removed) + waived) + lasting**2
         beyond = np.flatnonzero(correction**2 > allowed + 1e-18)
         return (int(beyond[0]), correction.item(beyond[0])) if len(beyond) else None

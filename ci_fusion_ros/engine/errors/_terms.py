@@ -100,13 +100,15 @@ def envelopes(families: Array) -> Array:
     totals = families.sum(axis=1)
     variances = np.abs(totals.diagonal(axis1=1, axis2=2))
     unit = identity(totals.shape[1])
-    ridged = totals + unit * (1e-8 * variances + 1e-13 * variances.max(axis=0) + 1e-150)[:, None]
+    least = 1e-13 * variances.max(axis=0) + (1e-28 * variances.max() + 1e-150)
     try:
-        roots = np.linalg.cholesky(ridged)
+        roots = np.linalg.cholesky(totals + unit * (1e-8 * variances + least)[:, None])
     except np.linalg.LinAlgError:
         return totals
     whitening = np.linalg.inv(roots)[:, None]
     powers = whitening @ families @ whitening.swapaxes(2, 3)
+    if not np.abs(powers).max() < 2:  # No member exceeds the sum, but for round-off.
+        return totals
     for _ in range(_SQUARINGS):
         powers = powers @ powers
     values, vectors = np.linalg.eigh(powers.sum(axis=1))

@@ -56,8 +56,8 @@ class Innovations:
             assumptions.sources,
             assumptions.correlations,
         )
-        # Only dead reckoning can tell a source's drift from the robot's own motion.
-        self._finds_drift = assumptions.models_errors and motion.dead_reckons
+        # It takes odometry to tell a source's drift from the motion: an IMU drifts faster still.
+        self._finds_drift = assumptions.models_errors and motion.odometer(0, 0) is not None
         self._position = set(space.position.columns[:2])
         self._moved = space.size + len(motion.calibration)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...config import POSE, Config, inputs_of
-from ...geometry import SECOND, Array
+from ...geometry import SECOND
 from .._distance import separation
 from .._refusal import Finding, Refusal
 from .._space import StateSpace
@@ -36,7 +36,11 @@ class MotionReview:
         tally = Tally(estimate.corrections[:, 0].dot(axes), removed, *estimate.allowed)  # type: ignore[misc]
         variances = (budget.matrices.dot(axes) * axes).sum(axis=1).T.tolist()
         hidden = np.array([budget.lasting(each) for each in variances])
-        evidence = state.motion or MotionEvidence.blank(len(removed))
+        if (evidence := state.motion) is None:  # The first corrections are of the start.
+            evidence, tally = (
+                MotionEvidence.blank(len(removed)),
+                tally._replace(correction=0 * removed),
+            )
         evidence = evidence.after(tally, self._motion.longest_step / SECOND, hidden)
         if not self._learns or state.trust.fault:
             evidence = evidence.discarded()
@@ -44,15 +48,15 @@ class MotionReview:
             before = 1.0 if state.trust.persistent is None else state.trust.persistent
             budget.rescaled(MOTION, np.append(1.0, now / before))
         findings = state.findings
-        if self._motion.dead_reckons and (fault := self._mismatch(estimate, evidence, hidden)):
+        if self._motion.dead_reckons and (fault := self._mismatch(estimate, evidence)):
             findings += (Finding(self._name, estimate.stamp, Refusal('motion_mismatch', fault)),)
         corrections = estimate.corrections.copy()
         corrections[:, 0] = 0.0
         estimate = estimate._replace(corrections=corrections, removed=0.0, allowed=0.0)
         return state._replace(estimate=estimate, motion=evidence, findings=findings)
 
-    def _mismatch(self, estimate: Estimate, evidence: MotionEvidence, hidden: Array) -> str:
-        if mismatch := evidence.mismatch(hidden):
+    def _mismatch(self, estimate: Estimate, evidence: MotionEvidence) -> str:
+        if mismatch := evidence.mismatch():
             name = (POSE if self._space.spatial else ('x', 'y', 'yaw'))[mismatch[0]]
             return (
                 f'the sources keep correcting {name} of base_frame, by {mismatch[1]:.3g} in 20 s, '

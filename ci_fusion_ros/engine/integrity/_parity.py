@@ -23,6 +23,8 @@ _SHARE_OF_WHOLE, _SHARE_OF_TOLERANCE = 0.2, 0.6
 _SKID, _WHEEL_TURN, _WHEEL_RATE = (0.35, 1.4), 0.15, 0.07
 #: rad of side slip.
 _SLIP = 0.05
+#: The wheels' persistent error is mostly one of speed. This share of it is allowed across the way.
+_SIDEWAYS = 1 / 3
 
 
 class Priors(NamedTuple):
@@ -70,12 +72,11 @@ def turn_tolerance(first: Witness, last: Witness, priors: Priors) -> float:
     )
 
 
-def travel_tolerance(first: Witness, last: Witness, priors: Priors) -> float:
+def travel_tolerance(first: Witness, last: Witness, priors: Priors, share: float = 1.0) -> float:
+    """`share` is how much of the persistent error counts."""
     one, other = first.reckoned, last.reckoned
-    white, lasting = (
-        other.travel_variance - one.travel_variance,
-        other.travel_drift - one.travel_drift,
-    )
+    white = other.travel_variance - one.travel_variance
+    lasting = share * (other.travel_drift - one.travel_drift)
     return _SIGMAS * (abs(white) ** 0.5 + lasting) + priors.scale * (other.length - one.length)
 
 
@@ -146,10 +147,8 @@ def course(first: Witness, last: Witness, priors: Priors) -> Parity:
     assert first.yaw is not None and last.yaw is not None
     offsets = [each.yaw - each.reckoned.heading for each in (first, last)]  # type: ignore[operator]
     seen, reckoned = _seen(first, last), _reckoned(first, last) * cmath.rect(1.0, sum(offsets) / 2)
-    shorter, blur = (
-        min(abs(seen), abs(reckoned)),
-        _blur(first, last) + travel_tolerance(first, last, Priors(0.0, 0.0)),
-    )
+    shorter = min(abs(seen), abs(reckoned))
+    blur = _blur(first, last) + travel_tolerance(first, last, Priors(0.0, 0.0), _SIDEWAYS)
     if blur >= shorter:
         return Parity(0.0, math.inf, 0.0)
     winding = (last.reckoned.length - first.reckoned.length) / abs(reckoned)

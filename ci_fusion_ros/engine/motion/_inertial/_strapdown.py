@@ -25,6 +25,8 @@ _CALM = 0.2
 #: Seconds that a manoeuvre keeps its direction, twice over: the filter has a slower one's error
 #: in its tilt by then.
 _MANOEUVRE = 0.5
+#: rad^2. A step adds this much to the attitude only if readings are missing.
+_LINEAR_TURN = 1e-3
 
 
 class Navigation(NamedTuple):
@@ -93,7 +95,11 @@ class Strapdown:
         )
         if misdirected is not None:
             misdirected = back.dot(misdirected)
-        return Carried(new, jacobian, back.dot(noise).dot(back.T), misdirected)
+        noise = back.dot(noise).dot(back.T)
+        if (turned := noise[A, A].trace()) > _LINEAR_TURN:
+            # In the body's axes, the velocity's error is turned by that of the attitude.
+            noise[V, V] += turned * noise[V, V].trace() / 3 * so3.IDENTITY
+        return Carried(new, jacobian, noise, misdirected)
 
     def _swing(self, navigation: Navigation, stamp: int, coast: bool) -> Array | float:
         """The IMU's velocity against the origin of base_frame."""
