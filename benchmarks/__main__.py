@@ -16,7 +16,7 @@ from benchmarks.tables import DATA, chooser
 SPEED = ('rule', 'update', 'replay', 'merge', 'fleet', 'latency', 'idle', 'processor', 'load')
 #: Each is a program that prints its own tables.
 SIMULATED = ('rovers', 'honesty', 'consistency', 'faults')
-RECORDED = ('recordings', 'alarms', 'flights', 'inertial', 'trajectories')
+RECORDED = ('recordings', 'alarms', 'recorded_faults', 'flights', 'inertial', 'trajectories')
 _KINDS = {'speed': SPEED, 'accuracy': SIMULATED + RECORDED}
 
 

@@ -5,6 +5,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks.tables import Row, chooser, parse_with_data, print_table
 from ci_fusion_ros.adapters import ERROR
@@ -22,8 +23,8 @@ BAGS = {
 HEADER = ('Recording', 'Of', 'Level', 'Seconds', 'From', 'To', 'First message')
 
 
-def _alarms(bag: Path) -> list[Alarm]:
-    """With times from the start of the bag."""
+def _alarms(bag: Path) -> tuple[list[Alarm], float]:
+    """With times from the start of the bag, and the share of the results whose status is OK."""
     with tempfile.TemporaryDirectory() as folder:
         config = read_parameters(draft(bag, Path(folder, 'draft.yaml'))).build({'rate': 2.0})
     trial, start = Trial(config), None
@@ -32,14 +33,16 @@ def _alarms(bag: Path) -> list[Alarm]:
         for now, record in player.records():
             start = start or now
             trial.collect(now, player.feed(trial.pipeline, now, record))
-    return [each._replace(time=each.time - (start - EPOCH) / 1e9) for each in trial.alarms]
+    alarms = [each._replace(time=each.time - (start - EPOCH) / 1e9) for each in trial.alarms]
+    return alarms, fmean(each.level == each.OK for each in trial.statuses)
 
 
 def rows(names: Sequence[str], data: Path) -> Iterator[Row]:
     for name in names:
         for bag in sorted(each for each in data.glob(BAGS[name]) if each.suffix or each.is_dir()):
-            kinds = defaultdict(list)
-            for alarm in _alarms(bag):
+            kinds, (found, share) = defaultdict(list), _alarms(bag)
+            yield (f'{name}/{bag.stem}', 'status', 'OK', f'{share:.0%}', '', '', ''), None
+            for alarm in found:
                 kinds[alarm.name, alarm.level, alarm.cause].append(alarm)
             for (source, level, _), alarms in kinds.items():
                 first, last = alarms[0], alarms[-1]

@@ -20,7 +20,7 @@ from support.world.scores import Score, Track
 from support.world.trial import draft
 from support.world.truth import Truth
 
-_TRUTH = '/ground_truth'
+TRUTH = '/ground_truth'
 
 
 class Group(NamedTuple):
@@ -40,7 +40,7 @@ GROUPS = {
 HEADER = ('Recording', 'RMSE, m', 'Claimed', 'Best source', 'Its RMSE', 'Ratio', 'Inside 95%')
 
 
-def _places(messages: list, datum: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+def places_of(messages: list, datum: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     times = np.array([each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in messages])
     if hasattr(messages[0], 'latitude'):
         places = [earth.to_local(x.latitude, x.longitude, x.altitude, datum)[:2] for x in messages]
@@ -65,7 +65,7 @@ def _fused(bag: Path, datum: tuple[float, ...]) -> Track:
 def compare(bag: Path, datum: tuple[float, ...], settling: float) -> tuple[Score, str, float]:
     """Our score, and the topic and RMSE of the best receiver or position estimator."""
     topics = read_with_rosbags(bag)
-    times, places = _places(topics.pop(_TRUTH), datum)
+    times, places = places_of(topics.pop(TRUTH), datum)
     truth, span = (
         Truth(times, dict(zip('xy', places.T, strict=True))),
         (times[0] + settling, times[-1]),
@@ -74,7 +74,7 @@ def compare(bag: Path, datum: tuple[float, ...], settling: float) -> tuple[Score
     for topic, messages in topics.items():
         if messages[0].__msgtype__.endswith(('NavSatFix', 'PoseStamped')):
             unit = np.broadcast_to(np.eye(2), (len(messages), 2, 2))
-            track = Track(('x', 'y'), *_places(messages, datum), unit)
+            track = Track(('x', 'y'), *places_of(messages, datum), unit)
             sources[topic] = track.between(*span).score(truth).position
     best = min(sources, key=sources.__getitem__)
     return _fused(bag, datum).between(*span).score(truth), best, sources[best]

@@ -85,6 +85,39 @@ def wrong_stamp(stream, onset, size):
     return replace(stream, stamps=stream.stamps - 3.0 * size * (stream.stamps >= onset))
 
 
+def _scaled(stream, part, columns, onset, factor):
+    values = {name: array.copy() for name, array in stream.values.items()}
+    if part in values:
+        values[part][np.ix_(stream.stamps >= onset, columns)] *= factor
+    return replace(stream, values=values)
+
+
+def clockwise(stream, onset, _):
+    """A heading or a turn rate has the wrong sign."""
+    return _scaled(_scaled(stream, 'pose', [5], onset, -1), 'twist', [5], onset, -1)
+
+
+def backwards(stream, onset, _):
+    """A speed has the wrong sign, as one without a sign has in reverse."""
+    return _scaled(stream, 'twist', [0], onset, -1)
+
+
+def zeroed(stream, onset, _):
+    """A twist is left at zero."""
+    return _scaled(stream, 'twist', range(6), onset, 0)
+
+
+def passing_steel(stream, onset, _):
+    """A heading swings off by 0.8 rad and back, in 20 s."""
+    if 'pose' not in stream.values:
+        return stream
+    swing = 0.8 * np.sin(np.pi * np.clip((stream.stamps - onset) / 20.0, 0, 1)) ** 2
+    pose = stream.values['pose'] + swing[:, None] * np.eye(6)[5]
+    return replace(stream, values=stream.values | {'pose': pose})
+
+
 FAULTS = {
     each.__name__: each for each in (spike, step, freeze, drift, reset, gap, duplicate, wrong_stamp)
 }
+#: These have one size, and leave a stream alone that lacks what they change.
+MISREADINGS = {each.__name__: each for each in (clockwise, backwards, zeroed, passing_steel)}

@@ -37,7 +37,9 @@ class Trial:
 
     def __init__(self, config, **options):
         self.pipeline, self.alarms = Pipeline(config, **options), []
-        self.last, self._results, self._diagnosed = None, [], 0
+        self.last, self.results, self._diagnosed = None, [], 0
+        #: One for each row of `track`.
+        self.statuses = []
         self._inputs = defaultdict(list)
         for name, settings in inputs_of(config).items():
             self._inputs['/' + settings.topic.lstrip('/')].append(name)
@@ -62,7 +64,8 @@ class Trial:
     def collect(self, now, outputs):
         for self.last in outputs:
             if self.last.mean is not None:
-                self._results.append((self.last.stamp, self.last.mean, self.last.covariance))
+                self.results.append((self.last.stamp, self.last.mean, self.last.covariance))
+                self.statuses.append(self.last.status)
         if now - self._diagnosed >= 10**9:
             self._diagnosed = now
             self.alarms += [
@@ -74,8 +77,8 @@ class Trial:
     @property
     def track(self):
         """The results, moved from the datum that the pipeline chose to the truth's origin."""
-        names, size = tuple(self.pipeline.engine.config.state), len(self._results)
-        stamps, means, covariances = ([each[part] for each in self._results] for part in range(3))
+        names, size = tuple(self.pipeline.engine.config.state), len(self.results)
+        stamps, means, covariances = ([each[part] for each in self.results] for part in range(3))
         means = np.reshape(means, (size, len(names)))
         if self.pipeline.datum:
             origin = dict(zip('xyz', earth.to_local(*self.pipeline.datum), strict=True))
