@@ -35,7 +35,7 @@ PARAMETERS = {
         ' recovery_time history max_lead datum publish_tf transform_time_offset '
         'transform_timeout publish_motion_twist sender autostart use_sim_time '
         'time_correlation max_correlation alert_distance alert_angle protection_probability '
-        'degraded_is_ok '
+        'degraded_is_ok resume_file resume_interval resume_drive_time '
         'publish_fix navsat_services filter_services output_namespace'
     ),
     'motion.': (
@@ -43,6 +43,7 @@ PARAMETERS = {
         'sensor_frame twist_axes qos queue_size enabled model type input timeout unknown_speed '
         'unknown_turn_rate translation_noise rotation_noise imu_topic imu_variance a b '
         'group white_share gyro '
+        'time_offset imu_time_offset '
         'parent_frame child_frame independent scale_variance gyro_bias_variance max_speed '
         'max_acceleration max_turn_rate persistent_drift accel_bias_variance gravity '
         'gravity_direction gravity_removed unknown_acceleration accelerometer_noise_density '
@@ -56,6 +57,7 @@ PARAMETERS = {
         'relative differential parent_frame child_frame rule student_t_dof drifting '
         'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
         'group white_share priority model '
+        'time_offset reseed_topic reseed_interval '
         'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),

@@ -16,6 +16,8 @@ from ._outputs import (
 )
 from ._pipeline import Pipeline
 from ._pose_and_twist import PoseAndTwist, fill
+from ._reseeding import Reseeding, seed_stamp
+from ._resumption import SavedState, saved_state
 from ._selector import Noise
 from ._sightings import Sighted, Sightings
 from ._status import LEVEL_NAMES, StatusTally

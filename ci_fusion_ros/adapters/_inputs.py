@@ -59,6 +59,11 @@ class Inputs:
         engine = self._engine
         engine.start_from(start)
         self._answers = Answers(engine.config, start, dict(self._monitors.poses))
+        self.measure_from(start)
+
+    def measure_from(self, start: Observation) -> None:
+        """Tell the `relative` sources where their first pose is."""
+        engine = self._engine
         relative = [
             source
             for name, source in self._sources.items()

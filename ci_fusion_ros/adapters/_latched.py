@@ -99,5 +99,5 @@ class LatchedMessages:
 
     def _is_early(self, name: str, message: Any) -> bool:
         engine = self._engine
-        lead = stamp_of(message) - engine.now
+        lead = stamp_of(message) + engine.config.sources[name].time_offset * SECOND - engine.now
         return not self._by_receipt(name) and lead > engine.config.max_lead * SECOND

@@ -1,5 +1,6 @@
 """What the readers of poses and of twists share."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..config import Config, InputConfig
@@ -12,7 +13,8 @@ from ._selector import Noise, Selection, Selector
 from ._tilt import Tilt
 
 
-class ReaderContext(NamedTuple):
+@dataclass
+class ReaderContext:
     """What a reader needs besides its own settings."""
 
     config: Config

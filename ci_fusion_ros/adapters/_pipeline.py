@@ -1,7 +1,7 @@
 """Messages in, results out: all that the live node and the replay have in common."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,8 @@ from ._latched import LatchedMessages
 from ._measurement import ReaderContext
 from ._message_fields import stamp_of
 from ._published_transform import PublishedTransform
+from ._reseeding import is_seed
+from ._resumption import SavedState, locating_sources, resumed_start
 from ._start_pose import check_frame, read_start_pose
 from ._status import StatusFeed
 from ._tilt import Tilt
@@ -65,6 +67,9 @@ class Pipeline:
         self._fallback = ImuFallback(config)
         #: A start pose that came before the clock.
         self._early_start: Any = None
+        #: The state of an earlier run, until a source has confirmed or contradicted it.
+        self._saved: SavedState | None = None
+        self._is_first_input, self._is_overruled = True, False
         self._start_afresh()
 
     @property
@@ -97,24 +102,60 @@ class Pipeline:
         """Adopt a configuration that differs in live parameters only."""
         self.engine.reconfigure(config)
         self.inputs = inputs_of(config)
+        for context in self._contexts.values():
+            context.config = config
         self._readers.configure(self.inputs)
 
     def reset(self) -> None:
         """Forget all estimates. The datum, the accounts and the latched messages stay."""
-        self.engine.reset()
+        self._reset({})
+
+    def _reset(self, calibration: Mapping[str, float]) -> None:
+        self._saved, self._is_overruled = None, False
+        self.engine.resume(None, calibration)
         self._start_afresh()
         self._latched.restart()
+
+    def resume(self, saved: SavedState) -> None:
+        """Start from the state of an earlier run. Call it before anything else."""
+        self._saved = saved
+        if saved.datum and not self.datum:
+            self.plane.move_to(saved.datum)
+            self._datum_vote.is_open = False
+
+    def _place_saved(self) -> None:
+        """When the clock starts, and again at the first input, until which the robot is unseen."""
+        if saved := self._saved:
+            start = resumed_start(self.engine.config, saved, self.engine.now)
+            self.engine.resume(start, saved.calibration)
+            self._readers.measure_from(start)
+
+    def _check_saved(self, saved: SavedState, outputs: list[Output]) -> list[Output]:
+        """The robot may have been carried, so the saved pose yields to the first contradiction."""
+        self._account_rejections()
+        if self._is_overruled:
+            detail = 'a source contradicts the saved pose, so the fusion starts without that'
+            self._ledger.warn(FUSION, Refusal('relocalised', detail))
+            self._reset(saved.calibration)
+            return []
+        self._confirm_saved(outputs)
+        return outputs
+
+    def _confirm_saved(self, outputs: list[Output]) -> None:
+        if any(locating_sources(self.engine.config, each) for each in outputs):
+            self._saved, self._is_overruled = None, False
 
     def start_from(self, message: Any) -> bool:
         """Go on from a PoseWithCovarianceStamped, such as rviz's. Its stamp is ignored.
 
         Return False if the pose is not taken; the accounts of the fusion then say why.
         """
-        if message is None or set(POSE).isdisjoint(self.engine.config.state):
+        if message is None or is_seed(message) or set(POSE).isdisjoint(self.engine.config.state):
             return False
         context, self._frames.patient = self._contexts[FUSION], False
         try:
             check_frame(context, message)
+            self._saved = None
             if self.engine.now:
                 self._readers.start_from(read_start_pose(context, message, self.engine.now))
                 self._latched.forget()
@@ -134,7 +175,14 @@ class Pipeline:
         outputs = self._take_latched() if self._latched.any_pending and now >= engine.now else []
         if not engine.config.rate:
             self._statuses.fill_until(now)
-        if due := engine.advance(now, most=most):
+        had_clock, due = engine.now, engine.advance(now, most=most)
+        if self._saved and engine.clock_resets != resets:
+            self._saved = None
+        elif self._saved and had_clock:
+            due = self._check_saved(self._saved, due)
+        elif now:
+            self._place_saved()
+        if due:
             self._statuses.add(due)
             outputs += due
         if engine.clock_resets != resets:
@@ -187,6 +235,9 @@ class Pipeline:
     ) -> list[Output]:
         settings, growth = self.inputs[name], None
         self._ledger.hear(name, received)
+        if self._is_first_input and self.engine.now:
+            self._is_first_input = False
+            self._place_saved()
         try:
             if not settings.enabled:
                 raise Refusal('disabled', 'the input is switched off')
@@ -197,6 +248,8 @@ class Pipeline:
             else:  # A simulated clock may stand still between two messages.
                 stamp = max(received or self.engine.now, self._receipts.get(name, -1) + 1)
                 self._receipts[name] = stamp
+            if settings.time_offset and stamp > 0:
+                stamp = max(stamp + round(settings.time_offset * SECOND), 1)
             if may_be_old:
                 stamp, growth = self._latched.date(name, stamp)
             self.engine.check_stamp(stamp)
@@ -242,6 +295,8 @@ class Pipeline:
             self._account_rejections()
         if output is None:
             return []
+        if self._saved and not self._is_overruled:
+            self._confirm_saved([output])
         self._statuses.add([output])
         return [output]
 
@@ -279,5 +334,6 @@ class Pipeline:
                 self._ledger.warn(name, refusal)
             else:
                 self._ledger.refuse(name, refusal)
+                self._is_overruled |= refusal.cause == 'gated'
         for name, warning in self.engine.take_warnings():
             self._ledger.warn(name, warning)

@@ -6,7 +6,7 @@ topic counts only once its stamps have fitted, so a faulty driver cannot move th
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from statistics import median_low
 
@@ -37,12 +37,13 @@ _Pair = tuple[int, int]
 class ReplayClock:
     """
     Args:
-        stamped: The topics whose stamps are meant to be on the robot's clock, the busiest first.
+        stamped: The topics whose stamps are meant to be on the robot's clock, the busiest first,
+            each with its `time_offset` in ns.
         read: Gives the records of one topic, for a first look.
     """
 
     def __init__(
-        self, config: Config, stamped: Sequence[str], read: Callable[[str], Iterable[Record]]
+        self, config: Config, stamped: Mapping[str, int], read: Callable[[str], Iterable[Record]]
     ) -> None:
         self._history = round(config.history * SECOND)
         self._lead = round(config.max_lead * SECOND)
@@ -75,6 +76,10 @@ class ReplayClock:
 
     def _stamp(self, record: Record) -> int:
         """0 if the message says nothing of the time."""
+        stamp = self._own_stamp(record)
+        return stamp and max(stamp + self._stamped[record.topic], 0)
+
+    def _own_stamp(self, record: Record) -> int:
         if (message := record.message) is None:
             return 0
         if hasattr(message, 'header'):

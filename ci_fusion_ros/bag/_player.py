@@ -53,12 +53,12 @@ class Player:
         self._inputs: dict[str, list[str]] = defaultdict(list)
         #: The topics whose last message a node would get even if it started later.
         self._retained: set[str] = set()
-        stamped = set()
+        stamped = {}
         for name, settings in inputs.items():
             if self._is_usable(name, topic := self.resolve(settings.topic), settings.type):
                 self._inputs[topic].append(name)
                 if settings.stamp == 'header':
-                    stamped.add(topic)
+                    stamped[topic] = round(settings.time_offset * SECOND)
                 fetches = settings.qos == 'auto' and reader.topics[topic].latched
                 if name in config.sources and (fetches or settings.qos == 'latched'):
                     self._retained.add(topic)
@@ -72,7 +72,7 @@ class Player:
             if name in kinds and topic.type.endswith(kinds[name]) and not topic.problem
         }
         busiest_first = sorted(stamped, key=lambda name: (-reader.topics[name].count, name))
-        self.clock = ReplayClock(config, busiest_first, self._read_one)
+        self.clock = ReplayClock(config, {x: stamped[x] for x in busiest_first}, self._read_one)
         self._most = max(round(_LONGEST_FILL * config.rate), 1)
 
     def resolve(self, topic: str) -> str:

@@ -77,6 +77,7 @@ def imu_input(config: Config) -> MotionConfig:
         fields=tuple(name for name in odometry_axes(config) if name in TURN_RATE),
         variance=motion.imu_variance,
         stamp=motion.stamp,
+        time_offset=motion.imu_time_offset,
         queue_size=motion.queue_size,
         enabled=motion.enabled,
     )

@@ -23,13 +23,14 @@ class InertialKeys:
     """The keys of `motion` that only the inertial model reads."""
 
     accelerometer_noise_density: float = declare(_density, 0.02,
-        "White noise of the inertial model's accelerometer, in m/s^2/sqrt(Hz), as in Kalibr.")
+        "White noise of the inertial model's accelerometer, in m/s^2/sqrt(Hz), as in Kalibr.",
+        live=True)
     accelerometer_random_walk: float = declare(_density, 0.002,
-        'Random walk of its bias, in m/s^3/sqrt(Hz).')
+        'Random walk of its bias, in m/s^3/sqrt(Hz).', live=True)
     gyroscope_noise_density: float = declare(_density, 0.002,
-        "White noise of the inertial model's gyroscope, in rad/s/sqrt(Hz).")
+        "White noise of the inertial model's gyroscope, in rad/s/sqrt(Hz).", live=True)
     gyroscope_random_walk: float = declare(_density, 0.0001,
-        'Random walk of its bias, in rad/s^2/sqrt(Hz).')
+        'Random walk of its bias, in rad/s^2/sqrt(Hz).', live=True)
     accelerometer_scale: float = declare(_read_scale, 1.0,
         'Multiplies the accelerations: 9.80665 if they are in g, -1 if the axis that points up '
         'reads negative at rest.')

@@ -8,6 +8,7 @@ from . import _values as read
 
 read_variances = read.numbers(read.non_negative)
 read_seconds = read.number(0.0, 1e6)
+read_offset = read.number(-1e6, 1e6)
 
 
 def declare(reader: Callable[[Any], Any], default: Any, doc: str, *, live: bool = False) -> Any:

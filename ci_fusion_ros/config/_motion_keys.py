@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from . import _values as read
 from ._inertial_keys import InertialKeys
-from ._keys import declare, read_variances
+from ._keys import declare, read_offset, read_variances
 from ._names import ODOMETRY_TYPE
 from ._source_keys import InputConfig
 from ._values import Matrix, Vector
@@ -37,15 +37,16 @@ class MotionConfig(InputConfig, InertialKeys):
         'The same for the turn rate, in rad/s.')
     translation_noise: Vector = declare(read_variances, (0.01, 0.001),
         'Position variance gained for each metre and for each radian: with input: pose, under '
-        'increments, and by a transform source that odometry has moved.')
+        'increments, and by a transform source that odometry has moved.', live=True)
     rotation_noise: Vector = declare(read_variances, (0.001, 0.01),
-        'The same for the variance of the orientation.')
+        'The same for the variance of the orientation.', live=True)
     persistent_drift: Vector = declare(read_variances, (0.002, 0.0002),
         'Under increments, the standard deviations of drift that keeps its direction: metres, and '
-        'radians, for each metre travelled.')
+        'radians, for each metre travelled.', live=True)
     independent: float = declare(read.number(0.0, 1.0), 0.0,
         "Share of a twist's covariance that is known to be white noise. The rest may persist from "
-        'sample to sample, as a bias does, and the published covariance allows for that.')
+        'sample to sample, as a bias does, and the published covariance allows for that.',
+        live=True)
     scale_variance: float = declare(read.number(0.0, 1.0), 0.0009,
         'Of the wheel scale, which recursive mode estimates, at the start. 0 keeps it at 1.')
     gyro_bias_variance: float | None = declare(read.number(0.0, 100.0), None,
@@ -62,7 +63,9 @@ class MotionConfig(InputConfig, InertialKeys):
     gyro: bool = declare(read.flag, False,
         'The same for an `Engine` without topics: the turn rate comes by add_turn_rate.')
     imu_variance: Vector = declare(read.numbers(read.positive), (),
-        "Replaces the variance of the IMU's turn rate.")
+        "Replaces the variance of the IMU's turn rate.", live=True)
+    imu_time_offset: float = declare(read_offset, 0.0,
+        'Seconds added to the stamps of imu_topic.', live=True)
     a: Matrix = declare(read.matrix, (),
         'The matrix A of the linear model dx/dt = A x + b + noise.')
     b: Vector = declare(read.numbers(), (),

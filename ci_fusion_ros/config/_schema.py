@@ -63,7 +63,8 @@ class Config:
     process_noise: Vector = declare(read.numbers(read.number(0.0, 1e30)), (),
         'Variance gained a second: one value, or one for each state component. Required (zeros '
         'allowed) unless the odometry, increments or inertial model moves the whole state. '
-        'Under odometry and constant_velocity the pose entries are along the axes of base_frame.')
+        'Under odometry and constant_velocity the pose entries are along the axes of base_frame.',
+        live=True)
     time_correlation: str = declare(read.choice('measured', 'any'), 'measured',
         "What the covariance assumes of each input's error in time. measured: a white share that "
         'the data shows, and a persistent rest. any: nothing, for a far wider covariance.')
@@ -112,6 +113,13 @@ class Config:
         'Goes before fused/ in the names of the results, to tell two nodes apart.')
     sender: str = declare(read.text, '',
         "This node's name in fused/estimate. Unset: its full ROS name.")
+    resume_file: str = declare(read.text, '',
+        'The node saves its estimate, datum and calibration in this file, and starts from it.')
+    resume_interval: float = declare(read.number(0.1, 1e6), 5.0,
+        'Seconds between two saves.', live=True)
+    resume_drive_time: float = declare(read_seconds, 60.0,
+        'The most seconds that the robot may go on moving while the node is down. The resumed '
+        'estimate is widened for that.')
     autostart: bool = declare(read.flag, True,
         'The node activates itself. Turn it off under a lifecycle manager.')
     use_sim_time: bool = declare(read.flag, False, 'Follows /clock.')

@@ -3,7 +3,7 @@
 from dataclasses import MISSING, dataclass
 
 from . import _values as read
-from ._keys import declare, read_seconds, read_variances
+from ._keys import declare, read_offset, read_seconds, read_variances
 from ._values import Matrix, Vector
 
 #: Radians. The range catches most angles that were given in degrees.
@@ -32,6 +32,8 @@ class InputConfig:
         'messages when the state has no standard component.')
     stamp: str = declare(read.choice('header', 'receipt'), 'header',
         'header, or receipt for a driver whose clock cannot be trusted.')
+    time_offset: float = declare(read_offset, 0.0,
+        'Seconds added to its stamps: negative for a driver that stamps late.', live=True)
     sensor_frame: str = declare(read.frame, '',
         "Where the sensor sits, in place of an Odometry's child_frame_id or the frame_id of a "
         'twist, Imu or NavSatFix. For a pose message, the frame whose pose it is.')
@@ -54,7 +56,7 @@ class InputConfig:
         'Inputs of different groups are known to be independent. Those without one form a group.')
     white_share: float | None = declare(read.number(0.0, 1.0), None,
         'Share of the covariance that changes from message to message, although other inputs may '
-        'share it. Unset: measured while running.')
+        'share it. Unset: measured while running.', live=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +90,11 @@ class SourceConfig(InputConfig):
         "This source's gate, in sigmas. Unset: the node's.", live=True)
     priority: float = declare(read.number(-1e6, 1e6), 0.0,
         'Where two sources disagree, the one with the higher priority is right.', live=True)
+    reseed_topic: str = declare(read.topic, '',
+        "This localizer's start-pose topic. While other sources show it to be wrong, the node "
+        'publishes the fused pose there.')
+    reseed_interval: float = declare(read.number(0.1, 1e6), 10.0,
+        'The least seconds between two of those poses.', live=True)
     relative: bool = declare(read.flag, False,
         'Takes poses relative to the first one.')
     differential: bool = declare(read.flag, False,
@@ -101,9 +108,9 @@ class SourceConfig(InputConfig):
         'increments.')
     translation_noise: Vector = declare(read_variances, (),
         'Of a drifting source, the position variance gained for each metre and for each radian. '
-        "Unset: motion's.")
+        "Unset: motion's.", live=True)
     rotation_noise: Vector = declare(read_variances, (),
-        "The same for the orientation. Unset: motion's.")
+        "The same for the orientation. Unset: motion's.", live=True)
     yaw_offset: float = declare(read_angle, 0.0,
         "Radians added to an Imu's yaw: 1.5708 if it reads 0 towards north.", live=True)
     magnetic_declination: float = declare(read_angle, 0.0,

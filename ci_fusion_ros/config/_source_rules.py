@@ -42,6 +42,8 @@ def check_sources(config: Config) -> None:
         _check_fields(config, source, key)
         _check_type_keys(source, key)
         _check_drifting(config, source, key)
+        if source.reseed_topic:
+            _check_reseeding(config, source, key)
         require(
             source.convention == 'native' or source.relative or source.differential,
             f'{key}.convention',
@@ -53,6 +55,26 @@ def check_sources(config: Config) -> None:
         key = f'sources.{name}' if isinstance(settings, SourceConfig) else 'motion'
         _check_covariance_is_given(settings, key)
         _check_transform_input(config, settings, key)
+
+
+def _check_reseeding(config: Config, source: SourceConfig, key: str) -> None:
+    key = f'{key}.reseed_topic'
+    require(set(names.PLANAR_POSE) <= set(config.state), key, 'needs x, y and yaw in the state')
+    require(
+        not (source.drifting or source.relative or source.differential),
+        key,
+        'is for a localizer, whose poses are in world_frame; remove it',
+    )
+    require(
+        source.reseed_topic not in (each.topic for each in inputs_of(config).values()),
+        key,
+        'is the topic of an input; name the one on which the localizer takes a start pose',
+    )
+    require(
+        not source.group,
+        key,
+        'hands it the errors of the others, so it is not independent of them; remove its `group`',
+    )
 
 
 def _check_relative(config: Config, source: SourceConfig, key: str) -> None:

@@ -1,7 +1,7 @@
 """The engine: time, and the way in and out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,8 @@ _CLOCK_SLACK = SECOND // 4
 _LOOP_WINDOW = SECOND // 1000
 #: Most messages have come after this (ns), so that what is computed then is seldom computed again.
 _SETTLED = SECOND // 2
+#: A saved calibration that is further from the configured one has absorbed a fault.
+_PLAUSIBLE_SIGMAS = 4.0
 
 
 class Engine:
@@ -45,6 +47,8 @@ class Engine:
         self._history, self._lead = round(config.history * SECOND), round(config.max_lead * SECOND)
         self._config, self._space = config, StateSpace(config.state)
         self._models, self._own_models = LinearModels(self._space), measurement_models(config)
+        #: Is shown the stamp of each motion sample that is taken, and the sample.
+        self.motion_listener: Callable[[int, Any], None] | None = None
         self._now = 0
         self._last: Output | None = None
         self._next_tick = 0
@@ -73,17 +77,34 @@ class Engine:
 
     def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
+        if config.process_noise != self._config.process_noise:
+            # The noise between two times is a difference of sums, which must be of one density.
+            self._motion.samples.invalidate_after(self._now - self._history)
         self._config = config
         self._motion.reconfigure(config)
         self._parts = assemble(config, self._space, self._motion, self._assume_independent)
 
     def reset(self) -> None:
         """Forget all estimates and motion."""
-        self._motion = motion_model(self.config, self._space)
+        self.resume(None, {})
+
+    def resume(self, start: Observation | None, calibration: Mapping[str, float]) -> None:
+        """Reset, with a `start` in place of `initial`, and other values to calibrate from.
+
+        These keep their configured variances, since a bias may change while the power is off.
+        """
+        self._motion = motion = motion_model(self.config, self._space)
+        motion.calibration = tuple(
+            each._replace(mean=value)
+            if (value := calibration.get(each.name)) is not None
+            and (value - each.mean) ** 2 <= _PLAUSIBLE_SIGMAS**2 * each.variance
+            else each
+            for each in motion.calibration
+        )
         self.reconfigure(self.config)
         self._restart(floor=0)
         #: It holds at the first input, and moves back with that until an input is forgotten.
-        self._initial = initial_observation(self.config, self._space)
+        self._initial = start or initial_observation(self.config, self._space)
         self._initial_stamp = math.inf
         if self._now and not self._motion.dead_reckons:
             self._place_initial(self._now)
@@ -264,6 +285,8 @@ class Engine:
             self._initial = None
         changed, findings = self._motion.add(stamp, sample, self._now)
         self._timeline.measurements.invalidate_after(changed)
+        if self.motion_listener:
+            self.motion_listener(stamp, sample)
         if stamp < self._initial_stamp:
             self._place_initial(stamp)
         for finding in findings:

@@ -54,8 +54,8 @@ REMEDIES = {
         '`rotation_noise`',
     'no_majority': 'add a third input that can decide, or disable the one that is wrong',
     'excluded': 'check that input, its sign and its mount; none is needed if it passes',
-    'stamp_offset': 'set its `time_offset`, which `ci-fusion evaluate` measures, or fix the '
-        'clocks',
+    'stamp_offset': 'add that to its `time_offset`, which `ci-fusion evaluate` measures more '
+        'closely, or fix the clocks',
     'imu_in_g': 'set `motion.accelerometer_scale: 9.80665`',
     'imu_in_degrees': 'set `motion.gyroscope_scale: 0.0174533`',
     'imu_flipped': 'negate `motion.accelerometer_scale`; or, if the IMU is upside down, correct '

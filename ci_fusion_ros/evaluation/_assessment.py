@@ -14,6 +14,7 @@ from ._comparison import compare
 from ._faults import faults_of
 from ._figures import Figures, SourceSeries
 from ._integrity import integrity_of
+from ._offsets import offsets_of
 from ._outages import outages_of
 from ._recording import Recording
 from ._result import Evaluation
@@ -63,6 +64,7 @@ def evaluate(
         calibration=last.calibration if last else {},
         error_models=last.error_models if last else {},
         integrity=integrity_of(timeline),
+        offsets=offsets_of(recording.config, timeline),
         health=health,
         faults=faults_of(health, timeline),
         outages=list(outages_of(timeline, _active_times(recording, timeline))),

@@ -12,6 +12,7 @@ from ._agreement import Agreement
 from ._comparison import Comparison
 from ._faults import Fault
 from ._integrity import Integrity
+from ._offsets import Offset
 from ._outages import Outage
 from ._scoring import Scoring, Series
 from ._timeline import Timeline
@@ -70,6 +71,8 @@ class Figures:
     #: What has been learnt of each input's error, at the end.
     error_models: Mapping[str, ErrorModel]
     integrity: Integrity | None
+    #: Of the stamps of each input whose movement shows it.
+    offsets: Mapping[str, Offset]
     health: Mapping[str, InputHealth]
     faults: list[Fault]
     outages: list[Outage]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Observation, Output, Status
-from ..geometry import Array
+from ..engine import ImuSample, Observation, Output, PoseSample, Status, TwistSample
+from ..geometry import Array, so3
 
 
 class EstimateLog:
@@ -66,6 +66,28 @@ class EstimateLog:
         numbers = np.asarray(self._numbers)[places]
         rotations = numbers[:, end:].reshape(-1, 3, 3) if has_rotation else None
         return numbers[:, :size], numbers[:, size:end].reshape(-1, size, size), rotations
+
+
+class SampleLog:
+    """Six numbers for each sample of a motion input: a twist, or a position and rotation vector."""
+
+    def __init__(self) -> None:
+        self.stamps, self._numbers, self.has_poses = array('q'), array('d'), False
+
+    def append(self, stamp: int, sample: PoseSample | TwistSample | ImuSample) -> None:
+        if isinstance(sample, PoseSample):
+            self.has_poses, row = True, [*sample.position, *so3.log(sample.rotation)]
+        elif isinstance(sample, ImuSample):
+            row = [0.0, 0.0, 0.0, *sample.reading[3:6]]
+        else:
+            twist = list(sample.twist)
+            row = twist if len(twist) == 6 else [*twist[:2], 0.0, 0.0, 0.0, twist[2]]
+            row[5] = row[5] or sample.wheel_turn_rate
+        self.stamps.append(stamp)
+        self._numbers.extend(row)
+
+    def rows(self) -> Array:
+        return np.array(self._numbers).reshape(-1, 6)
 
 
 class StatusLog:

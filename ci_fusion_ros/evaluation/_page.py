@@ -50,6 +50,7 @@ def render(evaluation: Evaluation) -> str:
         _weights(figures, sources, charts),
         _calibration(figures),
         _error_models(figures),
+        _offsets(figures),
         _agreement(figures),
         _faults(figures),
         markup.section('Remarks', '', markup.bullets(remarks)),
@@ -244,6 +245,11 @@ def _error_models(figures: Figures) -> str:
         "the motion's persistent error, the shares are those that the sources have not ruled out."
     )
     return markup.section('Error models', lead, markup.table(tables.error_model_table(figures)))
+
+
+def _offsets(figures: Figures) -> str:
+    lead = "What is yet to be added to each input's stamps, where changes of speed or turn show it."
+    return markup.section('Time offsets', lead, markup.table(tables.offset_table(figures)))
 
 
 def _agreement(figures: Figures) -> str:

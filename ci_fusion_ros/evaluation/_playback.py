@@ -127,6 +127,9 @@ class Playback:
             listener=lambda estimate: recording.follow_resets(pipeline).observe(estimate),
             motion_listener=lambda *pose: recording.follow_resets(pipeline).add_odometry(*pose),
         )
+        pipeline.engine.motion_listener = lambda *sample: recording.follow_resets(
+            pipeline
+        ).add_sample(*sample)
         for now, record in _fuse(self.player, records, pipeline, recording, 'ci'):
             recording.note_motion(pipeline.health)
             if truth.topic:

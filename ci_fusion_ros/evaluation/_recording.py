@@ -12,7 +12,7 @@ from ..adapters import InputHealth, Pipeline
 from ..config import Config, inputs_of
 from ..engine import Observation, Output, PoseSample, StateSpace
 from ..geometry import Array, so3
-from ._logs import EstimateLog, ReportLog, StatusLog
+from ._logs import EstimateLog, ReportLog, SampleLog, StatusLog
 from ._truth import TruthReader
 from ._truth_log import TruthLog
 
@@ -31,6 +31,7 @@ class Run:
     results: dict[Kind, EstimateLog] = field(default_factory=lambda: defaultdict(EstimateLog))
     #: By name, when each input of the motion model was heard.
     motion: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array('q')))
+    samples: dict[str, SampleLog] = field(default_factory=lambda: defaultdict(SampleLog))
     #: Of CI.
     reports: ReportLog = field(default_factory=ReportLog)
     statuses: StatusLog = field(default_factory=StatusLog)
@@ -75,6 +76,12 @@ class Recording:
         estimate = Observation(source, stamp, mean, np.eye(len(rows)), space.identity[columns])
         estimate.rotation = rotation if space.spatial else None
         self.observe(estimate)
+
+    def add_sample(self, stamp: int, sample: Any) -> None:
+        """Take what the motion model is given. This is a listener for an Engine."""
+        name = 'motion.imu' if getattr(sample, 'from_imu', False) else 'motion'
+        if name in self.motion_inputs:
+            self.runs[-1].samples[name].append(stamp, sample)
 
     def note_motion(self, health: Mapping[str, InputHealth]) -> None:
         """Call it after each message, with the accounts of a pipeline."""

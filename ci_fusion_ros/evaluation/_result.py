@@ -23,6 +23,7 @@ from ._tables import (
     error_model_table,
     error_table,
     main_table,
+    offset_table,
     weight_meaning,
 )
 
@@ -42,7 +43,7 @@ class Evaluation:
             tables = [table(main_table(figures), 2), table(error_table(figures), 1)]
         else:
             tables = [table(main_table(figures), 1), table(agreement_table(figures), 1)]
-        others = component_table, calibration_table, error_model_table
+        others = component_table, calibration_table, error_model_table, offset_table
         tables += [table(each(figures), 1) for each in others]
         lines = [f'{each.level}: {each.text}' for each in self.verdict]
         lines += [f'status: {figures.integrity.tally}'] if figures.integrity else []
@@ -81,6 +82,10 @@ class Evaluation:
                 for name, (value, deviation) in figures.calibration.items()
             },
             'error_models': {name: _error_model(x) for name, x in figures.error_models.items()},
+            'time_offsets': {
+                name: {'seconds': x.seconds, 'deviation': x.deviation, 'reference': x.reference}
+                for name, x in figures.offsets.items()
+            },
             'status': figures.integrity and _status(figures.integrity.tally),
             'inputs': {name: _input(health) for name, health in figures.health.items() if name},
             'faults': [_fault(each) for each in figures.faults],

@@ -128,6 +128,14 @@ def error_model_table(figures: Figures) -> Rows:
     return without_empty_columns(rows)
 
 
+def offset_table(figures: Figures) -> Rows:
+    rows = [
+        [name, reference, f'{seconds:+.3f}', f'{deviation:.3f}']
+        for name, (seconds, deviation, reference) in figures.offsets.items()
+    ]
+    return without_empty_columns([['stamps of', 'beside', 'to add (s)', 'sigma'], *rows])
+
+
 def status_table(figures: Figures) -> Rows:
     if figures.integrity is None:
         return []

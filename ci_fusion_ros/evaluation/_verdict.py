@@ -11,6 +11,7 @@ from ._figures import Figures, SourceSeries
 from ._finding import Finding, Level
 from ._frame_findings import UNTESTED, frame_findings
 from ._metrics import Consistency
+from ._offsets import TRUTH, corrected_offsets, offset_key
 from ._outages import Outage
 from ._residuals import lengths_of
 
@@ -20,6 +21,8 @@ _ORDER: tuple[Level, ...] = ('problem', 'good', 'note')
 _NOTICEABLE = 0.05
 #: With fewer independent errors the bounds of the NEES are too wide to mean much.
 _FEW_SAMPLES = 5
+#: Seconds. A smaller offset of the stamps is no problem at the speed of most robots.
+_HARMLESS_OFFSET = 0.05
 #: Metres. Localizers that wait for motion publish well before the robot has gone this far.
 _AT_REST = 1.0
 _WHY_NO_WEIGHT = {
@@ -42,7 +45,7 @@ def findings_of(figures: Figures) -> list[Finding]:
         findings = [*_of_agreement(figures)]
     for source in figures.sources:
         findings += [*_of_honesty(figures, source), *_of_weight(figures, source)]
-    findings += [*_of_availability(figures), *_of_outages(figures)]
+    findings += [*_of_availability(figures), *_of_outages(figures), *_of_offsets(figures)]
     findings += [*_of_refusals(figures), *_of_warnings(figures)]
     findings.sort(key=lambda each: _ORDER.index(each.level))
     if not figures.tests_covariance:
@@ -231,6 +234,24 @@ def _of_outages(figures: Figures) -> Iterator[Finding]:
         )
         is_problem = lost > _NOTICEABLE * figures.timeline.duration
         yield Finding('problem' if is_problem else 'note', 'outage', name, text)
+
+
+def _of_offsets(figures: Figures) -> Iterator[Finding]:
+    corrected = corrected_offsets(figures.config, figures.offsets)
+    for name, offset in figures.offsets.items():
+        if not offset.is_significant:
+            continue
+        seconds, deviation, reference = offset
+        text = (
+            f'The stamps of {name} are {abs(seconds):.3f} s {"early" if seconds > 0 else "late"} '
+            f'(+- {deviation:.3f}) beside those of {reference}. '
+        )
+        if name == TRUTH:
+            text += 'The inputs agree with each other, so correct the clock of the truth.'
+        else:
+            text += f'Set `{offset_key(name)}: {corrected[name]!r}`, or let `ci-fusion tune` do so.'
+        level: Level = 'problem' if abs(seconds) > _HARMLESS_OFFSET else 'note'
+        yield Finding(level, 'time_offset', '' if name == TRUTH else name, text)
 
 
 def _is_at_rest(figures: Figures, outage: Outage) -> bool:

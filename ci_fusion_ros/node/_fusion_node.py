@@ -16,6 +16,7 @@ from ._interfaces import message_class
 from ._navsat_services import NAVSAT_SERVICES
 from ._parameters import Parameters
 from ._session import Session
+from ._switches import offer_switches
 
 
 class FusionNode(LifecycleNode):
@@ -35,6 +36,7 @@ class FusionNode(LifecycleNode):
             self.destroy_node()
             raise
         self.create_service(Trigger, '~/reset', self._reset)
+        offer_switches(self, config.sources)
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = partial(self._change_state, service.callback)

@@ -18,6 +18,8 @@ from ._monitor import Monitor
 from ._navsat_services import NavSatServices
 from ._pause import Pause
 from ._publishers import Publishers
+from ._saver import Saver
+from ._seeds import Seeds
 from ._signal import Signal
 from ._subscription import Topic
 from ._transform_watch import TransformWatch
@@ -48,6 +50,8 @@ class Session:
         self._watch = TransformWatch(config)
         self._publishers = Publishers(node, self.pipeline, sender, self._watch)
         self._signal = Signal(self._publishers, self.pipeline, self._log)
+        self._seeds = Seeds(node, self.pipeline)
+        self._saver = Saver(node, self.pipeline) if config.resume_file else None
         self._period = period = round(SECOND / config.rate) if config.rate else 0
         #: These inputs share the subscription of the transform tree, which must be fed first.
         self._on_tf = [name for name, each in self.pipeline.inputs.items() if each.topic == '/tf']
@@ -107,6 +111,7 @@ class Session:
                 self._signal.update(stamp, status)
             for output in map(self.pause.result, outputs):
                 self._publishers.publish(output)
+                self._seeds.offer(output)
                 self._last = output
 
     def _tick(self) -> None:
@@ -147,12 +152,16 @@ class Session:
         if self.pipeline.start_from(message):
             self.pause.forget()
             self._log.info('received a start pose')
+            if self._saver:
+                self._saver.save_soon()
 
     def reset(self) -> None:
         self.intake.collect()
         self.pipeline.reset()
         self.pause.forget()
         self._last = None
+        if self._saver:
+            self._saver.forget()
         if self._active:
             self._signal.withdraw('the node has been reset')
 
@@ -169,6 +178,8 @@ class Session:
             self._signal.repeat()
         if self._active and self._last is not None:
             self._publishers.publish_markers(self._last)
+        if self._saver:
+            self._saver.save_if_due(self._last)
         self._chores_done += 1
         if self._chores_done % _CHORES_A_SECOND == 0:
             verdicts = self._monitor.check(self._last, self._signal.status, self._active)
@@ -178,8 +189,10 @@ class Session:
         if self._node.context.ok():
             self._signal.withdraw('the node has stopped')
             self._publishers.deliver_status()
+        if self._saver:
+            self._saver.close(self._last)
         for timer in filter(None, (self._chores, self._ticks)):
             self._node.destroy_timer(timer)
-        for part in (self._bond, self._services, self.intake, self._publishers):
+        for part in (self._bond, self._services, self._seeds, self.intake, self._publishers):
             if part is not None:
                 part.close()

@@ -96,6 +96,12 @@ class Live:
         process.send_signal(signal.SIGINT)
         return process.wait(PATIENCE)
 
+    def kill(self, process):
+        """End it with no chance to clean up."""
+        os.kill(self.pid_of(process), signal.SIGKILL)
+        process.wait(PATIENCE)
+        process.returncode = 0
+
     def pid_of(self, process):
         """The command's own process, below `timeout`."""
         return int(Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text())

@@ -138,7 +138,10 @@ class Monitor:
                 )
         for stream, delay in watch.delays.items():
             if stream in news and (seconds := delay.found(news[stream][-1].position_sigma)):
-                detail = f'its stamps are {seconds:+.2f} s from those of the motion input'
+                detail = (
+                    f'its stamps are {abs(seconds):.2f} s {"late" if seconds > 0 else "early"} '
+                    f'beside those of the motion input, which calls for {-seconds:+.2f} s'
+                )
                 findings.append(Finding(stream[0], stamp, Refusal('stamp_offset', detail)))
                 distance = max(diagnosis.doubt[0], abs(seconds) * delay.fastest)
                 diagnosis = diagnosis._replace(doubt=(distance, diagnosis.doubt[1]))

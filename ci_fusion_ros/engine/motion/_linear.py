@@ -21,10 +21,14 @@ class Linear(MotionModel):
         # b becomes the column of one more component, which is always 1.
         self._system = np.pad(fold(config.motion.a, space.size), (0, 1))
         self._system[:-1, -1] = config.motion.b or 0.0
-        self._density = np.pad(self._density, (0, 1))
+        self.reconfigure(config)
         decay = -np.linalg.eigvals(self._system).real.min()
         if decay > 1e-9:
             self.reach = SECOND * math.log(_LARGEST_GAIN) / decay
+
+    def reconfigure(self, config: Config) -> None:
+        super().reconfigure(config)
+        self._density = np.pad(self._density, (0, 1))
 
     def move(self, point: Point, start: int, end: int, trust: Trust = STATED) -> Step:
         with np.errstate(all='ignore'):

@@ -118,7 +118,7 @@ class MotionModel(ABC):
 
     def __init__(self, config: Config, space: StateSpace) -> None:
         self._space = space
-        self._density = np.diag(np.broadcast_to(config.process_noise or 0.0, space.size))
+        MotionModel.reconfigure(self, config)
         #: The components that the Jacobian depends on; none if the model is linear.
         self.linearised_columns: list[int] = []
         #: The timeline's lane of motion samples.
@@ -139,8 +139,9 @@ class MotionModel(ABC):
     def forget(self, horizon: int, keep: set[int]) -> None:  # noqa: B027
         """From now on, no time before `horizon` is asked for unless it is in `keep`."""
 
-    def reconfigure(self, config: Config) -> None:  # noqa: B027
+    def reconfigure(self, config: Config) -> None:
         """Adopt a configuration that differs in live parameters only."""
+        self._density = np.diag(np.broadcast_to(config.process_noise or 0.0, self._space.size))
 
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
         """The measured twist and its covariance, or None where there is none."""

@@ -55,11 +55,12 @@ class Settings:
         ]
         if entries == olds.tolist():
             return self
-        values = {**self.values, key: entries if len(set(entries)) > 1 else entries[0]}
-        if len(old) > 1:  # Some keys must keep their length.
-            values[key] = entries
+        is_list = len(set(entries)) > 1 or len(old) > 1  # Some keys must keep their length.
+        return self.replaced(key, entries if is_list else entries[0], reason)
+
+    def replaced(self, key: str, value: float | list[float], reason: str) -> 'Settings':
         reasons = list(dict.fromkeys([*self.reasons.get(key, ()), reason]))
-        return Settings(self.file, values, {**self.reasons, key: reasons})
+        return Settings(self.file, {**self.values, key: value}, {**self.reasons, key: reasons})
 
     def scaled(self, knob: 'Knob', factor: float, reason: str) -> 'Settings':
         settings = self

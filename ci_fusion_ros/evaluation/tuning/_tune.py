@@ -4,6 +4,7 @@ from tqdm import tqdm
 
 from ...config import ParameterFile
 from ...core import FusionError
+from .._offsets import corrected_offsets, offset_key, offsets_of
 from .._playback import Playback
 from .._scoring import Scoring
 from ._search import Search
@@ -34,7 +35,7 @@ def tune(playback: Playback, file: ParameterFile, scoring: Scoring, replays: int
             return Outcome(settings, *scores)
 
         before = outcome(original, trials.original)
-        fitted, overconfidence = _with_variances(trials, original, notes)
+        fitted, overconfidence = _with_variances(trials, _with_offsets(trials, original), notes)
         search = Search(trials, fitted, replays, bar.update)
         knobs = motion_knobs(original.config)
         search.run([*knobs, *(source_knobs(original.config) if trials.has_truth else ())])
@@ -60,12 +61,23 @@ def tune(playback: Playback, file: ParameterFile, scoring: Scoring, replays: int
     )
 
 
+def _with_offsets(trials: Trials, settings: Settings) -> Settings:
+    """They go first, since a late stamp would pass for noise."""
+    offsets = offsets_of(settings.config, trials.original.timeline, trials.split)
+    for name, value in corrected_offsets(settings.config, offsets).items():
+        _, deviation, reference = offsets[name]
+        reason = f'its movement then matches that of {reference}, to {deviation:.3f} s'
+        settings = settings.replaced(offset_key(name), value, reason)
+    return settings
+
+
 def _with_variances(trials: Trials, settings: Settings, notes: list[str]) -> tuple[Settings, float]:
     """The sources' errors do not depend on the filter, so one replay serves them all.
 
     Also return by how much the truth has shown the worst variance to be too small.
     """
-    sources, columns = trials.sources(trials.original, held_out=False), {}
+    replay = trials.replay(settings.config) if settings.values else trials.original
+    sources, columns = trials.sources(replay, held_out=False), {}
     for name, tracks in sources.items():
         errors = pooled_errors(tracks)
         found = {k: v for k, v in errors.columns.items() if len(v.times) >= FEWEST_ERRORS}

@@ -33,7 +33,6 @@ class Inertial(MotionModel):
         self._prior_calibration = np.array([each.mean for each in self.calibration])
         self._down = np.array([0.0, 0.0, -settings.gravity])
         self.buffer = ImuBuffer(settings, self.samples)
-        self._strapdown = Strapdown(settings, self.buffer)
 
         # As arrays, which index several times quicker than lists.
         self._position, self._attitude, self._velocity = (
@@ -52,6 +51,11 @@ class Inertial(MotionModel):
             self._scatter[self._rate, GYRO] = -np.eye(3)
         #: Picks the components that the IMU does not move.
         self._others = np.diag(1.0 * ~self._scatter.any(axis=1))
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        super().reconfigure(config)
+        self._strapdown = Strapdown(config.motion, self.buffer)
         self._density = self._others * np.pad(self._density, (0, len(self.calibration)))
 
     def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:

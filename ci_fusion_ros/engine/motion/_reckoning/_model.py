@@ -49,12 +49,10 @@ class DeadReckoning(MotionModel):
         self.linearised_columns = space.orientation.columns
         self._settings = config.motion
         self._columns = columns = [space.names.index(axis[1:]) for axis in odometry_axes(config)]
-        self._kind = kind = path_type(len(columns))
+        self._kind = path_type(len(columns))
         self._linear_size = 3 if space.spatial else 2
         self._still = (0.0,) * len(columns)
         self._each_linear, self._each_turn = self._diagonal(1.0, 0.0), self._diagonal(0.0, 1.0)
-        self._process_noise = kind.pack_diagonal(self._density.diagonal()[columns].tolist())
-        self._density[columns, columns] = 0.0
         if bias_variance or scale_variance:
             biases = [f'gyro_bias_{axis}' for axis in ('xyz' if space.spatial else 'z')]
             priors = (
@@ -64,6 +62,13 @@ class DeadReckoning(MotionModel):
             self.calibration = tuple(Parameter(*x, x[2] / _CALIBRATION_LIFE) for x in priors)
         self._identity = np.eye(space.size + len(self.calibration))
         self._selection = self._identity[:, columns]
+
+    def reconfigure(self, config: Config) -> None:
+        """A subclass calls it at the end of its `__init__`."""
+        super().reconfigure(config)
+        columns = self._columns
+        self._process_noise = self._kind.pack_diagonal(self._density.diagonal()[columns].tolist())
+        self._density[columns, columns] = 0.0
         self._density = np.pad(self._density, (0, len(self.calibration)))
 
     @abstractmethod

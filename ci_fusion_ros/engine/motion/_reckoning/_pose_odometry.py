@@ -59,6 +59,7 @@ class PoseOdometry(DeadReckoning):
         self._announced = 0
 
     def reconfigure(self, config: Config) -> None:
+        super().reconfigure(config)
         self._sources = sources = Settings(config)
         limits = Limits(config.motion)
         self._checks = [PoseChecks(sources, limits, row) for row in range(len(sources.names))]

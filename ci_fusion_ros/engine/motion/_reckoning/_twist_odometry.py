@@ -51,9 +51,13 @@ class TwistOdometry(DeadReckoning):
         bias = _GYRO_BIAS_VARIANCE if bias is None else bias
         super().__init__(config, space, settings.scale_variance, bias)
         self._timeout = round(settings.timeout * SECOND)
-        inputs = (False, True) if settings.has_gyro else (False,)
-        self._checks = [TwistChecks(config, each, len(self._columns)) for each in inputs]
         self.samples = Lane(self._integrate, None)
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        super().reconfigure(config)
+        inputs = (False, True) if config.motion.has_gyro else (False,)
+        self._checks = [TwistChecks(config, each, len(self._columns)) for each in inputs]
 
     def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:
         if not isinstance(sample, TwistSample) or sample.from_imu >= len(self._checks):
