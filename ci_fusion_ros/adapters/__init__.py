@@ -1,6 +1,14 @@
 """Between ROS messages and the engine. rclpy and rosbags messages are read alike, by attribute."""
 
-from ._diagnosis import ERROR, WARN, Verdict, describe_missing, describe_model, diagnose
+from ._diagnosis import (
+    ERROR,
+    WARN,
+    Verdict,
+    describe_missing,
+    describe_model,
+    diagnose,
+    diagnose_status,
+)
 from ._frames import Frames
 from ._geodesy import LocalTangentPlane
 from ._health import HARMLESS, InputHealth

@@ -29,18 +29,11 @@ class Verdict(NamedTuple):
     values: dict[str, str]
 
 
-def diagnose(
-    pipeline: Pipeline, last: Output | None, status: Status | None = None
-) -> list[Verdict]:
-    """`status` is the latest, if there has been one since the result."""
-    states, status = last.sources if last else [], status or (last.status if last else Status())
-    return [
-        _of_fusion(pipeline, last),
-        *(
-            _of_input(pipeline, name, [state for state in states if state.source == name], last)
-            for name in pipeline.inputs
-        ),
-        _of_status(status),
+def diagnose(pipeline: Pipeline, last: Output | None) -> list[Verdict]:
+    states = last.sources if last else []
+    return [_of_fusion(pipeline, last)] + [
+        _of_input(pipeline, name, [state for state in states if state.source == name], last)
+        for name in pipeline.inputs
     ]
 
 
@@ -50,7 +43,7 @@ def describe_model(model: ErrorModel) -> Mapping[str, str]:
     return {key: ' '.join(f'{each:.2f}' for each in values) for key, values in shares if values}
 
 
-def _of_status(status: Status) -> Verdict:
+def diagnose_status(status: Status) -> Verdict:
     """Its levels are those of REP-107. No source can have its name."""
     name = LEVEL_NAMES[status.level]
     values = {

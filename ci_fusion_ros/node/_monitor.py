@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ..adapters import ERROR, HARMLESS, WARN, Pipeline, Verdict, diagnose
+from ..adapters import ERROR, HARMLESS, WARN, Pipeline, Verdict, diagnose, diagnose_status
 from ..config import ESTIMATE_TYPE
 from ..engine import REMEDIES, Output, Status
 from ._graph import explain_silence
@@ -48,18 +48,21 @@ class Monitor:
         """The verdicts for /diagnostics. Their changes are logged."""
         clock_fault = self.clock_fault()
         if not active:
-            return [Verdict('fusion', WARN, 'inactive; activate the node', {})]
-        *verdicts, of_status = map(self._explained, diagnose(self._pipeline, last, status))
+            return [
+                Verdict('fusion', WARN, 'inactive; activate the node', {}),
+                diagnose_status(status),
+            ]
+        verdicts = [self._explained(each) for each in diagnose(self._pipeline, last)]
         if conflict := self._watch.fault():
             verdicts[0] = verdicts[0]._replace(level=ERROR, message=conflict)
         if not clock_fault:
             self._log_changes(verdicts)
-            return [*verdicts, of_status]
+            return [*verdicts, diagnose_status(status)]
         # Ages are measured on the clock, so nothing can be said to be well without it.
         fusion, *inputs = verdicts
         fusion = fusion._replace(level=max(fusion.level, WARN), message=clock_fault)
         self._log_changes([fusion])
-        return [fusion, *map(self._without_clock, inputs), of_status]
+        return [fusion, *map(self._without_clock, inputs), diagnose_status(status)]
 
     def _without_clock(self, verdict: Verdict) -> Verdict:
         subscription = self._subscriptions.get(verdict.name)

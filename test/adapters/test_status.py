@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ci_fusion_ros.adapters import StatusTally, diagnose
+from ci_fusion_ros.adapters import StatusTally, diagnose, diagnose_status
 from ci_fusion_ros.engine import Status
 from support.messages import make, ns
 from support.rig import WHEELS, Rig
@@ -75,7 +75,9 @@ def test_the_diagnostics_have_the_status_and_what_was_learnt():
     rig = Rig('a', mode='recursive', motion=WHEELS)
     drive(rig, 20)
     last = rig.outputs[-1]
-    verdicts = {each.name: each for each in diagnose(rig.pipeline, last)}
+    verdicts = {
+        each.name: each for each in (*diagnose(rig.pipeline, last), diagnose_status(last.status))
+    }
     assert verdicts['fusion.status'][1:3] == (0, 'OK')
     distance = float(verdicts['fusion.status'].values['protection_distance'])
     assert distance == pytest.approx(last.status.protection_distance, rel=0.01)
