@@ -83,17 +83,19 @@ class StateSpace:
         axes = [axis for axis, name in enumerate(members) if name in self.names]
         return Group(axes, [self.names.index(members[axis]) for axis in axes])
 
-    def point(self, values: Array, rotation: Array | None = None) -> Point:
+    def point(
+        self, values: Array, rotation: Array | None = None, calibration: Array | None = None
+    ) -> Point:
         """Take ownership of `values`, and bring their angles and `rotation` into agreement."""
         for column in self._circles:
-            values[column] = so3.wrap(values[column])
+            values[column] = so3.wrap(values.item(column))
         if self.spatial:
             if rotation is None:
                 rotation = so3.from_euler(*values[self.orientation.columns].tolist())
             roll, pitch, yaw = self.orientation.columns
             values[roll], values[pitch], values[yaw] = so3.to_euler(rotation)
-            return Point(values, rotation)
-        return Point(values)
+            return Point(values, rotation, calibration)
+        return Point(values, None, calibration)
 
     def take(self, point: Point, group: Group, size: int = 3) -> Array:
         """A group's values, with zeros for the members that the state lacks."""

@@ -7,7 +7,9 @@ place of v, any `lead` will do that has the same white part: an innovation, or t
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ._records import record
 
 #: Samples that the means remember. The share is then known to within 0.08.
 _MEMORY = 2000
@@ -21,8 +23,6 @@ _LARGEST = 16.0
 #: once in 10^5.
 _SUDDEN, _SLIGHT, _ALARM = 9.0, 2.0, 12.0
 _SUDDEN_GAIN, _SLIGHT_GAIN = math.log(_SUDDEN) / 2, math.log(_SLIGHT) / 2
-#: Makes a NamedTuple of all its fields, in half the time of its constructor.
-_new: Any = tuple.__new__
 
 
 class WhiteShare(NamedTuple):
@@ -38,18 +38,23 @@ class WhiteShare(NamedTuple):
 
     def after(self, lead: float, change: float) -> 'WhiteShare':
         samples, mean, square, usual, sudden, slight = self
-        size = min(change * change, 2 * _LARGEST)
+        # This runs for each axis of each sample, and `min` and `max` would double its time.
+        size, product = change * change, -lead * change
+        if size > 2 * _LARGEST:
+            size = 2 * _LARGEST
+        if abs(product) > _LARGEST:
+            product = math.copysign(_LARGEST, product)
         if samples >= _FEWEST and usual:
             ratio = size / usual
-            sudden = max(sudden + _SUDDEN_GAIN - ratio * (_SUDDEN - 1) / 2, 0.0)
-            slight = max(slight + _SLIGHT_GAIN - ratio * (_SLIGHT - 1) / 2, 0.0)
+            sudden = sudden + _SUDDEN_GAIN - ratio * (_SUDDEN - 1) / 2
+            slight = slight + _SLIGHT_GAIN - ratio * (_SLIGHT - 1) / 2
+            sudden, slight = 0.0 if sudden < 0 else sudden, 0.0 if slight < 0 else slight
             if sudden > _ALARM or slight > _ALARM:
                 return NO_EVIDENCE
-        product = max(min(-lead * change, _LARGEST), -_LARGEST)
         samples += samples < _MEMORY
         mean += (product - mean) / samples
         square += (product * product - square) / samples
-        return _new(
+        return record(
             WhiteShare, (samples, mean, square, usual + (size - usual) / samples, sudden, slight)
         )
 

@@ -17,12 +17,12 @@ def wrap(angle: float) -> float:
 
 def skew(vector: Array) -> Array:
     x, y, z = vector.tolist()
-    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
 def about_z(angle: float) -> Array:
     cos, sin = math.cos(angle), math.sin(angle)
-    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+    return np.array((cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0)).reshape(3, 3)
 
 
 def from_quaternion(x: float, y: float, z: float, w: float) -> Array:

@@ -70,6 +70,7 @@ class DeadReckoning(MotionModel):
         self._process_noise = self._kind.pack_diagonal(self._density.diagonal()[columns].tolist())
         self._density[columns, columns] = 0.0
         self._density = np.pad(self._density, (0, len(self.calibration)))
+        self._has_others = self._density.any()
 
     @abstractmethod
     def node_at(self, stamp: int) -> tuple[Node, bool]:
@@ -129,10 +130,8 @@ class DeadReckoning(MotionModel):
 
     def move(self, point: Point, start: int, end: int, trust: Trust = STATED) -> Step:
         before, after, is_provisional = self._between(start, end)
-        (travel, turn, noises), turning = (
-            after.path.since(before.path),
-            after.turning - before.turning,
-        )
+        travel, turn, noises = after.path.since(before.path)
+        turning = after.turning - before.turning
         seconds, doubts = abs(end - start) / SECOND, None
         if trust.fault:
             wheel_turn = after.wheel_turn - before.wheel_turn
@@ -144,15 +143,18 @@ class DeadReckoning(MotionModel):
         rotation, body = move(point, travel, turn, turning, values, jacobian)
         axes = self._selection[:size].dot(body)
 
-        white, process, persistent = noises if start < end else -noises
-        persistent = abs(after.driven - before.driven) * persistent
+        noises = noises if start < end else -noises
+        white, process = noises[0], noises[1]
+        persistent = noises[2] * abs(after.driven - before.driven)
         if doubts is not None:
             white = white + np.diag(doubts**2 * (_FAULT_COHERENCE * seconds))
             persistent = persistent + np.diag((doubts * seconds) ** 2)
         allowance = Allowance(axes, process.diagonal(), np.sqrt(np.abs(persistent.diagonal())))
         if trust.process is not None:
             process = process * trust.process * trust.process[:, None]
-        noise = axes.dot(white + process).dot(axes.T) + self._density[:size, :size] * seconds
+        noise = axes.dot(white + process).dot(axes.T)
+        if self._has_others:
+            noise += self._density[:size, :size] * seconds
         drift = None
         if any(allowance.persistent.tolist()):
             # Upper triangular, so that the turn's column has the sideways error that it causes.
@@ -160,7 +162,7 @@ class DeadReckoning(MotionModel):
             drift = drift if trust.persistent is None else drift * trust.persistent
         if point.calibration is not None:
             self._add_walks(noise, point.calibration, seconds, trust)
-        moved = Point(*self._space.point(values, rotation)[:2], point.calibration)
+        moved = self._space.point(values, rotation, point.calibration)
         length = abs(after.length - before.length)
         return Step(moved, jacobian, noise, drift, length, allowance, is_provisional)
 
@@ -188,13 +190,10 @@ class DeadReckoning(MotionModel):
 
     def _add_walks(self, noise: Array, calibration: Array, seconds: float, trust: Trust) -> None:
         """A calibration wanders less where the noise on the axis that it acts on is ruled out."""
-        shares = [1.0] * len(calibration)
-        if trust.process is not None:
-            factors = (trust.process**2).tolist()
-            shares = [factors[0], *factors[self._linear_size :]]
-        entries = zip(self.calibration, calibration.tolist(), shares, strict=True)
-        for at, ((_, mean, variance, walk), value, share) in enumerate(entries, self._space.size):
-            square = (value - mean) ** 2
+        for index, (_, mean, variance, walk) in enumerate(self.calibration):
+            axis, at = index and self._linear_size + index - 1, self._space.size + index
+            share = 1.0 if trust.process is None else trust.process.item(axis) ** 2
+            square = (calibration.item(index) - mean) ** 2
             is_implausible = square > _PLAUSIBLE_SIGMAS**2 * variance
             noise[at, at] += seconds * (share * walk + is_implausible * square / _RELEARNING_TIME)
 

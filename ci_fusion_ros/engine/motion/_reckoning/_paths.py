@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....geometry import Array, adjoint, pose_rotation, so3
+from ..._records import record
 
 #: Weights, and packed covariances in the robot's axes.
 Noises = list[tuple[float, Any]]
 _Packed = tuple[float, ...]
-#: Makes a NamedTuple of all its fields, in half the time of its constructor.
-_new: Any = tuple.__new__
 
 
 class PlanarPath(NamedTuple):
@@ -40,6 +39,11 @@ class PlanarPath(NamedTuple):
     @staticmethod
     def pack_diagonal(variances: Sequence[float]) -> Any:
         return variances[0], 0.0, 0.0, variances[1], 0.0, variances[2]
+
+    @staticmethod
+    def scaled(packed: Any, factors: Sequence[float]) -> Any:
+        (xx, xy, xa, yy, ya, aa), (x, y, a) = packed, factors
+        return xx * x * x, xy * x * y, xa * x * a, yy * y * y, ya * y * a, aa * a * a
 
     def extended(
         self, move: Sequence[float], middle: Sequence[float], noises: Sequence[Noises]
@@ -62,7 +66,7 @@ class PlanarPath(NamedTuple):
         chord = math.sin(half) / half if half else 1.0
         cos, sin = chord * math.cos(angle + half), chord * math.sin(angle + half)
         x, y = x + (cos * forward - sin * left), y + (sin * forward + cos * left)
-        return _new(PlanarPath, (x, y, angle + turn, sums))
+        return record(PlanarPath, (x, y, angle + turn, sums))
 
     def relative_to(self, origin: 'PlanarPath') -> 'PlanarPath':
         sums = [
@@ -80,8 +84,8 @@ class PlanarPath(NamedTuple):
         dx, dy = self.x - start.x, self.y - start.y
         travel, entries = (cos * dx + sin * dy, cos * dy - sin * dx), list[float]()
         cos, sin = math.cos(self.angle), -math.sin(self.angle)
-        for after, before in zip(self.sums, start.sums, strict=True):
-            gained = _shifted(_minus(after, before), self.x, self.y)
+        for gained in map(_minus, self.sums, start.sums):
+            gained = _shifted(gained, self.x, self.y)
             xx, xy, xa, yy, ya, aa = _rotated(gained, cos, sin)
             entries += xx, xy, xa, xy, yy, ya, xa, ya, aa
         return travel, self.angle - start.angle, np.array(entries).reshape(3, 3, 3)
@@ -98,8 +102,10 @@ def _accumulated(
     """`total` plus the noises, `_rotated` and `_shifted`; written out, as it runs most often."""
     if not noises:
         return total
-    xx = xy = xa = yy = ya = aa = 0.0
-    for weight, (a, b, c, d, e, f) in noises:
+    weight, (a, b, c, d, e, f) = noises[0]
+    xx, xy, xa = weight * a, weight * b, weight * c
+    yy, ya, aa = weight * d, weight * e, weight * f
+    for weight, (a, b, c, d, e, f) in noises[1:]:
         xx += weight * a
         xy += weight * b
         xa += weight * c
@@ -158,6 +164,10 @@ class SpatialPath(NamedTuple):
     @staticmethod
     def pack_diagonal(variances: Sequence[float]) -> Any:
         return np.diag(variances)
+
+    @staticmethod
+    def scaled(packed: Any, factors: Sequence[float]) -> Any:
+        return (packed * factors).T * factors
 
     def extended(
         self, move: Sequence[float], middle: Sequence[float], noises: Sequence[Noises]

@@ -16,6 +16,7 @@ _STEP = (2.0, 3.0)
 STAMP_JITTER = 0.1
 #: A sample that leaves its neighbours by more than this (m/s, rad/s) is no encoder's noise.
 _SMALLEST_SPIKE = (0.15, 0.3)
+_SURELY_GENTLE = min(_SMALLEST_SPIKE)
 #: The neighbours of a spike differ by at most this share of its height, unlike a rough start's.
 _SPIKE_BASE = 0.25
 #: Standard deviations that noise is allowed. A normal error exceeds them once in 10^6 samples.
@@ -46,6 +47,7 @@ def difference(first: Sequence[float], second: Sequence[float], factor: float = 
 class Limits:
     def __init__(self, settings: MotionConfig) -> None:
         self._fastest = settings.max_speed, settings.max_turn_rate
+        self._surely_allowed = min(self._fastest)
         self._acceleration = settings.max_acceleration, 2 * settings.max_turn_rate
 
     def reachable(self, seconds: float) -> Magnitudes:
@@ -54,7 +56,8 @@ class Limits:
         return Magnitudes(_STEP[0] + linear * seconds, _STEP[1] + angular * seconds)
 
     def allows_twist(self, twist: Sequence[float]) -> bool:
-        return math.hypot(*twist) <= min(self._fastest) or magnitudes(twist).within(*self._fastest)
+        is_slow = math.hypot(*twist) <= self._surely_allowed
+        return is_slow or magnitudes(twist).within(*self._fastest)
 
     def allows_change(self, change: Magnitudes, seconds: float, noise: Magnitudes) -> bool:
         linear, angular = self.reachable(seconds)
@@ -78,9 +81,9 @@ class Limits:
         )
 
 
-def is_gentle(step: Magnitudes) -> bool:
+def is_gentle(step: Sequence[float]) -> bool:
     """A step from one sample to the next that needs no further check."""
-    return step[0] <= _SMALLEST_SPIKE[0] and step[1] <= _SMALLEST_SPIKE[1]
+    return math.hypot(*step) <= _SURELY_GENTLE or magnitudes(step).within(*_SMALLEST_SPIKE)
 
 
 def is_spike(up: Magnitudes, down: Magnitudes, across: Magnitudes, noise: Magnitudes) -> bool:

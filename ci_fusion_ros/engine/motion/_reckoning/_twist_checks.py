@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from operator import sub
 from typing import Any, NamedTuple
 
 from ....config import Config
 from ....geometry import SECOND, Array
+from ..._records import record
 from ..._refusal import Refusal
 from ..._white_share import NO_EVIDENCE, WhiteShare
 from ._paths import Noises, path_type
@@ -50,8 +52,6 @@ class Noise(NamedTuple):
     deviations: list[tuple[int, float]]
     magnitudes: Magnitudes
     white_shares: tuple[float, ...]
-    #: How many samples have had it.
-    age: int = 0
 
 
 class Held(NamedTuple):
@@ -60,6 +60,8 @@ class Held(NamedTuple):
     stamp: int
     sample: TwistSample
     noise: Noise
+    #: How many samples before this one have had the same `noise`.
+    noise_age: int
     #: The twist to integrate, and when it was measured: earlier, if this sample is implausible.
     twist: Sequence[float]
     measured: int
@@ -94,28 +96,33 @@ class TwistChecks:
 
     def check(self, last: Held | None, stamp: int, sample: TwistSample) -> Held:
         shares = last.shares if last else [NO_EVIDENCE] * self._axes
-        noise, twist = self._noise(last, sample.covariance, shares), sample.twist
+        twist, covariance = sample.twist, sample.covariance
+        # Drivers seldom change their covariance, and then hand over the same array.
+        if last and last.noise.covariance is covariance and last.noise_age < _SHARE_INTERVAL:
+            noise, age = last.noise, last.noise_age + 1
+        else:
+            noise, age = self._noise(covariance, shares), 0
         if last is not None and stamp - last.stamp > self._timeout:
             last = None
         change, period = [0.0] * self._axes, 0.0
         spikes: _Spikes = ()
         plausible = self._limits.allows_twist(twist)
         if last is not None:
-            change = [new - old for new, old in zip(twist, last.sample.twist, strict=True)]
+            change = [*map(sub, twist, last.sample.twist)]
             period = (stamp - last.stamp) / SECOND
-            if last.doubt or last.spikes or not is_gentle(magnitudes(change)):
+            if last.doubt or last.spikes or not is_gentle(change):
                 seconds = (stamp - last.measured) / SECOND
                 plausible = plausible and self._limits.allows_change(
                     difference(twist, last.twist), seconds, noise.magnitudes
                 )
                 spikes = _spikes(last, stamp, change, noise)
         errors = [(1.0, noise.white)]
-        held = Held(stamp, sample, noise, twist, stamp, change, period, shares, errors)
+        given = stamp, sample, noise, age, twist, stamp, change, period
         if not plausible:
-            return self._doubted(self._replaced(held, last), spikes)
+            return self._doubted(self._replaced(Held(*given, shares, errors), last), spikes)
         if len(spikes) >= _SPIKES_OF_TWO_STREAMS:
             doubt = Magnitudes(*map(max, *(height for _, height in spikes)))
-            return self._doubted(held._replace(doubt=doubt), spikes)
+            return self._doubted(Held(*given, shares, errors, doubt=doubt), spikes)
 
         still = not (any(twist) or sample.wheels_turn)
         resting, level = still, _MOVING
@@ -125,28 +132,29 @@ class TwistChecks:
             resting, level = _is_resting(last, sample, period)
         if last is not None and not last.doubt:
             # It may as well have stepped at either end of the interval.
-            if any(change[axis] ** 2 > _BEYOND_NOISE * x * x for axis, x in noise.deviations):
-                errors.append((0.25, self._kind.pack_diagonal([each * each for each in change])))
+            for axis, deviation in noise.deviations:
+                if change[axis] ** 2 > _BEYOND_NOISE * deviation * deviation:
+                    errors.append((0.25, self._kind.pack_diagonal([x * x for x in change])))
+                    break
             # Wheels that stand are exact, which says nothing of their noise in motion.
             if self._learns and last.period and (sample.from_imu or not (still or last.still)):
                 shares = list(shares)
                 for axis, deviation in noise.deviations:
                     lead = last.change[axis] / deviation
                     shares[axis] = shares[axis].after(lead, change[axis] / deviation)
-        return Held(*held[:7], shares, errors, still, resting, level, spikes)
+        return record(Held, (*given, shares, errors, still, resting, level, spikes, None))
 
-    def _noise(self, last: Held | None, covariance: Array, shares: Sequence[WhiteShare]) -> Noise:
-        # Drivers seldom change their covariance, and then hand over the same array.
-        if last and last.noise.covariance is covariance and last.noise.age < _SHARE_INTERVAL:
-            return Noise(*last.noise[:-1], last.noise.age + 1)
-        deviations = [math.sqrt(abs(each)) for each in covariance.diagonal().tolist()]
-        white = [max(min(each.lower_bound, 1.0), self._least_share) for each in shares]
-        lasting = [math.sqrt(1 - share) for share in white]
-        persistent = self._kind.pack((covariance * lasting).T * lasting) if any(lasting) else None
-        stated = [(axis, each) for axis, each in enumerate(deviations) if each]
-        white_shares = tuple(white[axis] for axis, _ in stated)
+    def _noise(self, covariance: Array, shares: Sequence[WhiteShare]) -> Noise:
+        deviations, stated, white, lasting = [], [], [], [0.0] * self._axes
+        for axis, variance in enumerate(covariance.diagonal().tolist()):
+            deviations.append(math.sqrt(abs(variance)))
+            if variance:
+                stated.append((axis, deviations[axis]))
+                white.append(max(min(shares[axis].lower_bound, 1.0), self._least_share))
+                lasting[axis] = math.sqrt(1 - white[-1])
         packed = self._kind.pack(covariance)
-        return Noise(covariance, packed, persistent, stated, magnitudes(deviations), white_shares)
+        persistent = self._kind.scaled(packed, lasting) if any(lasting) else None
+        return Noise(covariance, packed, persistent, stated, magnitudes(deviations), tuple(white))
 
     def _replaced(self, given: Held, last: Held | None) -> Held:
         """The robot may have stopped, or be on its way to the twist that was given."""

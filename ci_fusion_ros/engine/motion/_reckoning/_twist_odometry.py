@@ -5,8 +5,9 @@ So the path is that of the trapezoid rule, and yet a sample changes nothing befo
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Sequence
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ....config import Config
 from ....core import FusionError
 from ....geometry import SECOND, Array
 from ..._output import ErrorModel
+from ..._records import record
 from ..._refusal import Finding
 from ..._space import StateSpace
 from ..._timeline import Lane
@@ -28,6 +30,7 @@ _GYRO_BIAS_VARIANCE = 1e-4
 #: No gyro's bias is known better than this, in (rad/s)^2, whatever variance its driver claims.
 _FINEST_GYRO = 1e-10
 _NAMES = 'motion', 'motion.imu'
+_MOST_NODES = 256
 
 
 class Reckoning(NamedTuple):
@@ -58,6 +61,8 @@ class TwistOdometry(DeadReckoning):
         super().reconfigure(config)
         inputs = (False, True) if config.motion.has_gyro else (False,)
         self._checks = [TwistChecks(config, each, len(self._columns)) for each in inputs]
+        #: By stamp, with the state that each was extended from. Every result asks for its start.
+        self._nodes: dict[int, tuple[Reckoning, Node]] = {}
 
     def add(self, stamp: int, sample: Any, now: int) -> tuple[int, tuple[Finding, ...]]:
         if not isinstance(sample, TwistSample) or sample.from_imu >= len(self._checks):
@@ -75,7 +80,8 @@ class TwistOdometry(DeadReckoning):
         last = held[sample.from_imu]
         new = held[sample.from_imu] = self._checks[sample.from_imu].check(last, stamp, sample)
         node = self._extend(state, stamp, (last, new) if last and new.period else None)
-        return Reckoning(node, tuple(held), state.first, (stamp - state.node.stamp) / SECOND)
+        interval = (stamp - state.node.stamp) / SECOND
+        return record(Reckoning, (node, tuple(held), state.first, interval))
 
     def _index_for(self, stamp: int) -> int:
         return bisect_right(self.samples.stamps, stamp) - 1
@@ -83,13 +89,22 @@ class TwistOdometry(DeadReckoning):
     def node_at(self, stamp: int) -> tuple[Node, bool]:
         if (index := self._index_for(stamp)) < 0:
             return self._before_any(self.samples.after(1).node, stamp), False
-        return self._extend(self.samples.after(index + 1), stamp), False
+        state, known = self.samples.after(index + 1), self._nodes.get(stamp)
+        if known is None or known[0] is not state:
+            if len(self._nodes) >= _MOST_NODES:
+                self._nodes.clear()
+            known = self._nodes[stamp] = state, self._extend(state, stamp)
+        return known[1], False
 
     def _extend(self, state: Reckoning, end: int, joined: tuple[Held, Held] | None = None) -> Node:
         """`joined` are a sample that was held, and the next of its input, which comes at `end`."""
         node, timeout = state.node, self._timeout
-        for expiry in sorted([each.stamp + timeout for each in state.held if each]):
-            if node.stamp < expiry < end:
+        expiries: list[int] = []
+        for held in state.held:
+            if held and node.stamp < held.stamp + timeout < end:
+                insort(expiries, held.stamp + timeout)
+        for expiry in expiries:
+            if node.stamp < expiry:
                 node = self._stretch(state, node, expiry, None)
         return self._stretch(state, node, end, joined) if joined or node.stamp < end else node
 
@@ -117,33 +132,38 @@ class TwistOdometry(DeadReckoning):
                 still = resting = False
                 continue
             is_driven, still, resting = True, still and held.still, resting and held.resting
-            twist = [a + b for a, b in zip(twist, held.twist, strict=True)] if index else held.twist
-            white += [(weight * square, covariance) for weight, covariance in held.errors]
-            if held.noise.persistent is not None:
-                persistent.append((seconds, held.noise.persistent))
+            twist = [*map(add, twist, held.twist)] if index else held.twist
+            for weight, covariance in held.errors:
+                white.append((weight * square, covariance))
+            if (lasting := held.noise.persistent) is not None:
+                persistent.append((seconds, lasting))
             wheel_turn += seconds * held.sample.wheel_turn_rate
 
-        move = [seconds * rate for rate in twist]
+        ahead = state.interval / 2 if start == state.node.stamp else 0.0
+        ahead, move, middle = ahead if ahead < 0.25 else 0.25, [], []
+        for rate in twist:
+            move.append(seconds * rate)
+            middle.append(ahead * rate)
         if joined:
             last, new = joined
             still, resting, half = still and new.still, resting and new.resting, new.period / 2
-            move = [x + half * (b - a) for x, a, b in zip(move, last.twist, new.twist, strict=True)]
+            for axis, rate in enumerate(last.twist):
+                move[axis] += half * (new.twist[axis] - rate)
             wheel_turn += half * (new.sample.wheel_turn_rate - last.sample.wheel_turn_rate)
             if len(new.errors) > 1 and len(last.errors) == 1 and not new.doubt:
                 white.append((half * half, new.errors[1][1]))
-        noises = white, [(seconds, self._process_noise)], persistent
         if still or (resting and len(state.held) > 1):  # A gyro at rest reads its bias.
-            parked_turn = tuple([x + y for x, y in zip(parked_turn, move[size:], strict=False)])
+            parked_turn = tuple(map(add, parked_turn, move[size:]))
             if not still:
                 move[size:] = self._still[size:]
                 path = path.extended(move, self._still, self._without_turn(state, seconds, start))
-            totals = driven + seconds * (not still), turning, length, parked + seconds
-            return Node(end, path, *totals, parked_turn, wheel_turn)
-        ahead = state.interval / 2 if start == state.node.stamp else 0.0
-        path = path.extended(move, [min(ahead, 0.25) * rate for rate in twist], noises)
-        length += math.hypot(*move[:size])
-        totals = driven + seconds * is_driven, turning + seconds * is_live, length, parked
-        return Node(end, path, *totals, parked_turn, wheel_turn)
+                driven += seconds
+            parked += seconds
+        else:
+            noises = white, [(seconds, self._process_noise)], persistent
+            path, length = path.extended(move, middle, noises), length + math.hypot(*move[:size])
+            driven, turning = driven + seconds * is_driven, turning + seconds * is_live
+        return record(Node, (end, path, driven, turning, length, parked, parked_turn, wheel_turn))
 
     def _without_turn(self, state: Reckoning, seconds: float, start: int) -> tuple[Noises, ...]:
         """The noises of wheels that jitter at rest: the robot may creep, but does not turn."""
@@ -179,20 +199,23 @@ class TwistOdometry(DeadReckoning):
         return Rest(list(range(1, count + 1)), turn / seconds, white, lasting)
 
     def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
-        state = self.samples.at(stamp)
-        held = [each for each in state.held if each] if state else []
-        if len(held) < len(self._checks) or any(stamp - x.stamp >= self._timeout for x in held):
+        if (state := self.samples.at(stamp)) is None:
             return None
-        twist = np.array(held[0].twist) if len(held) == 1 else np.add(held[0].twist, held[1].twist)
-        return twist, sum(
-            (each.sample.covariance for each in held), 0.0 * held[0].sample.covariance
-        )
+        for held in state.held:
+            if held is None or stamp - held.stamp >= self._timeout:
+                return None
+        wheels, gyro = state.held[0], state.held[-1]
+        if gyro is wheels:
+            return np.array(wheels.twist), wheels.sample.covariance.copy()
+        twist = np.array([*map(add, wheels.twist, gyro.twist)])
+        return twist, wheels.sample.covariance + gyro.sample.covariance
 
     def report(self, stamp: int) -> MotionReport:
-        state = self.samples.at(stamp)
-        named = zip(_NAMES, state.held if state else (), strict=False)
-        models = {name: ErrorModel(held.noise.white_shares) for name, held in named if held}
-        is_live = len(models) == len(self._checks) and all(
-            stamp - x.stamp < self._timeout and not x.doubt for x in state.held
-        )
+        state, models = self.samples.at(stamp), {}
+        is_live = state is not None
+        for index, held in enumerate(state.held if state else ()):
+            if held:
+                models[_NAMES[index]] = ErrorModel(held.noise.white_shares)
+            if not held or held.doubt or stamp - held.stamp >= self._timeout:
+                is_live = False
         return MotionReport(error_models=models, live=('motion',) * is_live)
