@@ -81,13 +81,13 @@ class Ledger:
     def hear(self, name: str, received: int | None = None) -> None:
         health, now = self.health[name], received or self._engine.now
         health.received += 1
+        health.accepted += 1
         if 0 < health.last_heard <= now:
             gap = (now - health.last_heard) / SECOND
             health.interval += (gap - health.interval) * (
                 _INTERVAL_WEIGHT if health.interval else 1.0
             )
         health.last_heard = now
-        self._balance(name)
 
     def hold(self, name: str, count: int) -> None:
         """So many of its messages are now waiting."""

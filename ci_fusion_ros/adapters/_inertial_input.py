@@ -44,7 +44,8 @@ class InertialInput:
         force, rate = self._read(message)
         gravity = self._removed_gravity(message) if settings.gravity_removed else (0.0, 0.0, 0.0)
         patience = max(_PERIODS * self._period, _BUNCHING)
-        gap, faults = self._pace(stamp), list[Refusal | None]()
+        faults: list[Refusal | None] = []
+        gap = self._pace(stamp)
         self._check_alive(force, rate, stamp)
         if gap > max(patience, _NOTABLE) and self._count > 1:
             faults.append(Refusal('imu_gap', f'there was no sample for {gap:.2f} s'))
@@ -67,6 +68,8 @@ class InertialInput:
             engine.add_motion(stamp, ImuSample(reading, mount.translation))
         else:
             engine.discard_motion()
+        if not (faults or force_fault or rate_fault):
+            return []
         return [('motion', each) for each in (*faults, force_fault, rate_fault) if each]
 
     def _look_up(self, message: Any, stamp: int) -> Transform:
@@ -80,8 +83,8 @@ class InertialInput:
     def _turned(self, vector: Triple) -> Triple:
         if self._mount is IDENTITY:
             return vector
-        x, y, z = (a * vector[0] + b * vector[1] + c * vector[2] for a, b, c in self._rows)
-        return x, y, z
+        ((a, b, c), (d, e, f), (g, h, i)), (x, y, z) = self._rows, vector
+        return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
     def _read(self, message: Any) -> tuple[Triple, Triple]:
         if message.linear_acceleration_covariance[0] == -1:

@@ -59,10 +59,10 @@ class OdometryInput:
         conversion = self._converter.map_for(raw, stamp)
         if conversion is not self._map:
             self._spread(conversion)
-        values, twist = conversion.apply(raw.values), [0.0] * len(self._axes)
-        for place, value in zip(self._places, values, strict=True):
+        twist = [0.0] * len(self._axes)
+        for row, value in enumerate(conversion.apply(raw.values)):
             if not -_ROUND_OFF < value < _ROUND_OFF:
-                twist[place] = value
+                twist[self._places[row]] = value
         if frozen := self._repeats.add(stamp, sum(twist)):
             self._warn(frozen)
         wheels_turn = not self._from_imu and any(abs(rate) > _ROUND_OFF for rate in raw.values[3:])

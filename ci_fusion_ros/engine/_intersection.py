@@ -36,7 +36,7 @@ class Cost:
 
     def of(self, covariance: Array) -> float:
         if self.trace_weights is not None:
-            return float(covariance.diagonal() @ self.trace_weights)
+            return float(covariance.diagonal().dot(self.trace_weights))
         cost = self._cost
         return float(cost(covariance) if callable(cost) else log_determinant(covariance))
 

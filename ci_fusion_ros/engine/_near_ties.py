@@ -7,7 +7,7 @@ with them. Any weights are conservative, and near a tie all cost about the same.
 import math
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dsygv
 
 from ..geometry import Array
 
@@ -26,7 +26,9 @@ def shared_weights(weights: Array, kinds: list[bytes], covariances: list[Array])
                 continue
             if abs(math.log(covariance.item(0) / other.item(0))) >= _WIDEST_TIE:
                 continue
-            ratios = eigh(covariance, other, eigvals_only=True, check_finite=False)
+            ratios, _, failed = dsygv(covariance, other, jobz='N')
+            if failed:
+                continue
             apart = max(math.log(ratios[-1]), -math.log(max(ratios[0], 1e-9))) / _WIDEST_TIE
             if apart < 1:
                 likeness = np.eye(len(weights)) if likeness is None else likeness

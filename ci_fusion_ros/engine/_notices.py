@@ -42,6 +42,8 @@ class Notices:
 
     def recent(self, stamp: int) -> dict[str, str]:
         """The cause of each input's latest warning, if that has just been."""
+        if not (self._latest or self._reported):
+            return {}
         lately = [(when, *key) for key, when in self._latest.items() if 0 <= stamp - when < _RECENT]
         reported = {
             x: why for x, (why, start, end) in self._reported.items() if start <= stamp < end
@@ -50,4 +52,6 @@ class Notices:
 
 
 def drained(queue: deque[tuple[str, Refusal]]) -> list[tuple[str, Refusal]]:
-    return [queue.popleft() for _ in range(len(queue))]
+    taken = list(queue)
+    queue.clear()
+    return taken

@@ -37,16 +37,16 @@ class Reporter:
         """`faults` has the cause of each input's recent warning, and gains those that show here."""
         config, belief, motion = self._config, solution.belief, self._motion.report(stamp)
         states: dict[tuple[str, str], SourceState] = {}
-        disputed, records, in_use = set(motion.disputed), [], []
+        disputed, heard, observations, in_use = set(motion.disputed), set(), [], []
         for stream in sorted(solution.streams):
             record = solution.streams[stream]
             if stream[0] not in config.sources:
                 continue
             state = _state_of(config, record, stamp, belief is not None)
-            states[stream[:2]] = (
-                _merged(states[stream[:2]], state) if stream[:2] in states else state
-            )
-            records.append(record)
+            key = stream[:2]
+            states[key] = _merged(states[key], state) if key in states else state
+            heard.add(state.source)
+            observations.append(record.observation)
             if state.status in ('fused', 'unused'):
                 in_use.append(record)
             elif state.status == 'gated' and belief is not None:
@@ -57,9 +57,11 @@ class Reporter:
                 elif is_disputed or not record.is_silent(stamp):
                     faults.setdefault(state.source, record.refusal.cause)
 
-        states |= {state[:2]: state for state in motion.sources}
-        faults |= {state.source: 'outvoted' for state in motion.sources if state.status == 'gated'}
-        heard = {source for source, _ in states}
+        for state in motion.sources:
+            states[state[:2]] = state
+            heard.add(state.source)
+            if state.status == 'gated':
+                faults[state.source] = 'outvoted'
         for name, source in config.sources.items():
             if name not in heard:
                 states[name, ''] = SourceState(
@@ -80,11 +82,11 @@ class Reporter:
             covariance=covariance,
             rotation=None if belief is None else belief.point.rotation,
             missing=solution.missing,
-            sources=[states[key] for key in sorted(states)],
+            sources=sorted(states.values()),
             disputed=tuple(sorted(disputed)),
             cost=cost or 0.0,
             optimality_gap=solution.optimality_gap,
-            observations=[each.observation for each in records],
+            observations=observations,
             calibration=dict(solution.calibration),
             error_models=models,
             status=self._protection.status(covariance, solution.missing, faults, is_checked),
@@ -109,11 +111,13 @@ def _state_of(config: Config, latest: StreamRecord, stamp: int, solved: bool) ->
 
 
 def _merged(first: SourceState, second: SourceState) -> SourceState:
-    return first._replace(
-        status=min(first.status, second.status, key=_PRECEDENCE.index),
-        weight=min(first.weight + second.weight, 1.0),
-        age=min(first.age, second.age),
-        distance=max(first.distance, second.distance),
+    return SourceState(
+        first.source,
+        first.sender,
+        min(first.status, second.status, key=_PRECEDENCE.index),
+        min(first.weight + second.weight, 1.0),
+        min(first.age, second.age),
+        max(first.distance, second.distance),
     )
 
 

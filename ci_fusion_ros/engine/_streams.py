@@ -77,10 +77,11 @@ class StreamRecord(NamedTuple):
         return is_single and not is_excluded and not self.is_silent(stamp)
 
     def is_silent(self, stamp: int) -> bool:
-        recent, patience = self.recent[-COPY_MEMORY:], _FIRST_SILENCE
-        if (age := stamp - self.observation.stamp) > _SHORTEST_SILENCE and len(recent) > 1:
-            patience = _SILENT_PERIODS * (recent[-1][0] - recent[0][0]) // (len(recent) - 1)
-        return age > max(patience, _SHORTEST_SILENCE)
+        if (age := stamp - self.observation.stamp) <= _SHORTEST_SILENCE:
+            return False
+        if len(recent := self.recent[-COPY_MEMORY:]) == 1:
+            return age > _FIRST_SILENCE
+        return age > _SILENT_PERIODS * (recent[-1][0] - recent[0][0]) // (len(recent) - 1)
 
     def is_copy_of(self, other: 'StreamRecord') -> bool:
         first, second = self.observation, other.observation

@@ -61,12 +61,13 @@ class WhiteShare(NamedTuple):
     @property
     def lower_bound(self) -> float:
         """It exceeds 1 where the noise is larger than the input states."""
-        samples, mean, square = self[:3]
+        samples, mean, square, _, _, _ = self
         if samples < _FEWEST or mean <= 0:
             return 0.0
         # With Gaussian errors the products have a variance of at least 3 means squared.
-        variance = max(square - mean * mean, 3 * mean * mean)
-        return max(mean - _SIGMAS * math.sqrt(variance / samples), 0.0)
+        variance = square - mean * mean if square > 4 * mean * mean else 3 * mean * mean
+        bound = mean - _SIGMAS * math.sqrt(variance / samples)
+        return 0.0 if bound < 0 else bound
 
 
 NO_EVIDENCE = WhiteShare()

@@ -16,6 +16,8 @@ from ..motion import STATED, Trust
 #: Seconds over which the sums fade. The short one soon has many samples; only the long one shows a
 #: slow error, and a slow robot must cover several of its fixes' sigmas in it.
 SPANS = np.array([[5.0], [20.0]])
+#: Of the fading, for each sum of a `Tally`: a variance fades twice as fast as a deviation.
+_POWERS = np.array([1, 2, 2, 2, 1])[:, None, None]
 #: Seconds of evidence that are remembered.
 _MEMORY = 300.0
 #: The variance of the sums is taken at its upper confidence limit, of this level.
@@ -59,8 +61,7 @@ class MotionEvidence(NamedTuple):
     def after(self, tally: Tally, seconds: float, hidden: Array) -> 'MotionEvidence':
         """`hidden` is the variance that persistent errors of the sources give the estimate."""
         fading = np.exp(-seconds / SPANS)
-        rates = np.array([fading, fading**2, fading**2, fading**2, fading])
-        sums = rates * self.sums + np.array(tally)[:, None]
+        sums = fading**_POWERS * self.sums + np.array(tally)[:, None]
         correction, removed, white, process, persistent = sums
         shares = 1.0 if self.trust.process is None else self.trust.process**2
         added = tally.white + shares * tally.process
@@ -97,8 +98,8 @@ def _trust(moments: Array, seconds: float) -> Trust:
     margin = freedom / chdtri(np.maximum(freedom, 1.0), _CONFIDENCE)
     left = np.where(freedom >= 1, np.maximum(margin * square - white, 0.0) + hidden, 1e3)
     # What is left may be either kind of error, or half of each.
-    of_process = np.clip((left / (process + 1e-30)).min(axis=0), _LEAST, 1.0)
-    of_persistent = np.clip(left[-1] / (persistent[-1] + 1e-30), _LEAST, 1.0)
-    if (of_process == 1).all() and (of_persistent == 1).all():
+    of_process = np.maximum((left / (process + 1e-30)).min(axis=0, initial=1.0), _LEAST)
+    of_persistent = np.maximum(np.minimum(left[-1] / (persistent[-1] + 1e-30), 1.0), _LEAST)
+    if {*of_process.tolist(), *of_persistent.tolist()} == {1.0}:
         return STATED
     return Trust(np.sqrt(of_process), np.sqrt(of_persistent))

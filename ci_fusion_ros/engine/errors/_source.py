@@ -76,7 +76,7 @@ class SourceEvidence(NamedTuple):
         shares = last.shares
         if change is not None and last.samples:
             shares = list(map(WhiteShare.after, shares, last.latest, change))
-        quick, slow = (1 / min(last.samples + 1, each) for each in (_MEMORY, _DRIFT_MEMORY))
+        quick, slow = 1 / min(last.samples + 1, _MEMORY), 1 / min(last.samples + 1, _DRIFT_MEMORY)
         cut, residual = _clipped(innovation), _clipped(residual)
         # Our own covariance may settle on a constant, so a source that has varied stays marked.
         has_changed = not math.isclose(variance, last.variance, rel_tol=1e-6)
@@ -140,7 +140,8 @@ class SourceEvidence(NamedTuple):
     def white_shares(self, source: SourceConfig, rows: int) -> list[float]:
         if source.white_share is not None or len(self.shares) != rows:
             return [max(source.white_share or 0.0, source.independent)] * rows
-        return [max(each.lower_bound, source.independent) for each in self.shares]
+        white = [each.lower_bound for each in self.shares]
+        return [max(each, source.independent) for each in white] if source.independent else white
 
     def split(self, source: SourceConfig, rows: int) -> Shares:
         """Noise beyond the stated variance counts in full, and discredits as much of that."""
@@ -160,4 +161,4 @@ class SourceEvidence(NamedTuple):
 
 
 def _clipped(values: list[float]) -> list[float]:
-    return [max(-_LARGEST, min(each, _LARGEST)) for each in values]
+    return [x if -_LARGEST < x < _LARGEST else math.copysign(_LARGEST, x) for x in values]

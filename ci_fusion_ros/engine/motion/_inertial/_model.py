@@ -8,6 +8,7 @@ import numpy as np
 from ....config import ORIENTATION, POSITION, TURN_RATE, VELOCITY, Config, is_world_level
 from ....core import FusionError
 from ....geometry import SECOND, Array, so3
+from ..._matrices import identity
 from ..._refusal import Finding
 from ..._space import Parameter, Point, StateSpace
 from .._model import STATED, MotionModel, MotionReport, Step, Trust
@@ -94,15 +95,15 @@ class Inertial(MotionModel):
         In the body's axes, a turn by e would change a speed v by v e^2 / 2 as well.
         """
         assert before.rotation is not None and after.rotation is not None
-        columns, offset = self._velocity, self._space.difference(after, before)
-        old = before.rotation @ before.values[columns]
-        swing = so3.skew(old)
-        new = old + before.rotation @ offset[columns] - swing @ offset[self._attitude]
-        values, reset = after.values.copy(), np.eye(len(self._others))
-        values[columns] = after.rotation.T @ new
-        reset[columns[:, None], columns] = after.rotation.T @ before.rotation
-        reset[columns[:, None], self._attitude] = after.rotation.T @ (so3.skew(new) - swing)
-        return after._replace(values=values), reset
+        columns, back = self._velocity, after.rotation.T
+        old = before.rotation.dot(before.values[columns])
+        turn = so3.log(after.rotation.dot(before.rotation.T))
+        new = before.rotation.dot(after.values[columns]) - so3.skew(old).dot(turn)
+        values, reset = after.values.copy(), identity(len(self._others)).copy()
+        values[columns] = back.dot(new)
+        reset[columns[:, None], columns] = back.dot(before.rotation)
+        reset[columns[:, None], self._attitude] = back.dot(so3.skew(new - old))
+        return Point(values, *after[1:]), reset
 
     def navigation(self, point: Point) -> Navigation:
         assert point.rotation is not None

@@ -96,7 +96,7 @@ class Strapdown:
         if misdirected is not None:
             misdirected = back.dot(misdirected)
         noise = back.dot(noise).dot(back.T)
-        if (turned := noise[A, A].trace()) > _LINEAR_TURN:
+        if (turned := sum(noise.diagonal()[A].tolist())) > _LINEAR_TURN:
             # In the body's axes, the velocity's error is turned by that of the attitude.
             noise[V, V] += turned * noise[V, V].trace() / 3 * so3.IDENTITY
         return Carried(new, jacobian, noise, misdirected)
@@ -125,15 +125,19 @@ class Strapdown:
 
 def _to_imu(attitude: Array, velocity: Array, arm: Array) -> Array:
     """From the errors of a `Navigation` to the IMU's. `velocity` and `arm` are in world axes."""
-    jacobian, lever = _IDENTITY.copy(), so3.skew(arm)
-    jacobian[P, A], jacobian[V, A] = lever.T, so3.skew(velocity).T
-    jacobian[V, V], jacobian[V, GYRO] = attitude, lever.dot(attitude)
+    jacobian = _IDENTITY.copy()
+    jacobian[V, A], jacobian[V, V] = so3.skew(velocity).T, attitude
+    if any(arm.tolist()):
+        lever = so3.skew(arm)
+        jacobian[P, A], jacobian[V, GYRO] = lever.T, lever.dot(attitude)
     return jacobian
 
 
 def _to_base(attitude: Array, velocity: Array, arm: Array) -> Array:
     """The inverse of `_to_imu`."""
-    jacobian, lever, inverse = _IDENTITY.copy(), so3.skew(arm), attitude.T
-    jacobian[P, A], jacobian[V, A] = lever, inverse.dot(so3.skew(velocity))
-    jacobian[V, V], jacobian[V, GYRO] = inverse, inverse.dot(lever.T).dot(attitude)
+    jacobian, inverse = _IDENTITY.copy(), attitude.T
+    jacobian[V, A], jacobian[V, V] = inverse.dot(so3.skew(velocity)), inverse
+    if any(arm.tolist()):
+        lever = so3.skew(arm)
+        jacobian[P, A], jacobian[V, GYRO] = lever, inverse.dot(lever.T).dot(attitude)
     return jacobian
