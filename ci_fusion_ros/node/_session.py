@@ -56,7 +56,8 @@ class Session:
         #: These inputs share the subscription of the transform tree, which must be fed first.
         self._on_tf = [name for name, each in self.pipeline.inputs.items() if each.topic == '/tf']
         inputs = dict(self._input_topics())
-        self.intake = Intake(node, [*self._other_topics(), *inputs.values()], period, self._advance)
+        topics = [*self._other_topics(), *dict.fromkeys(inputs.values())]
+        self.intake = Intake(node, topics, period, self._advance)
         subscriptions = {each.topic: each for each in self.intake.subscriptions}
         self._inputs = {name: subscriptions[topic] for name, topic in inputs.items()}
         self._monitor = Monitor(node, self.pipeline, self._inputs, self._watch)
@@ -80,12 +81,19 @@ class Session:
         yield moving._replace(needs_receive_time='receipt' in stamps)
 
     def _input_topics(self) -> Iterator[tuple[str, Topic]]:
-        for name, each in self.pipeline.inputs.items():
-            if name in self._on_tf:
-                continue
-            handlers = partial(self._receive, name), partial(self._lose, name)
-            topic = Topic(each.topic, each.type, each.qos, each.queue_size, *handlers)
-            yield name, topic._replace(needs_receive_time=each.stamp == 'receipt')
+        """Inputs that would subscribe alike share a topic, so that a message is decoded once."""
+        groups: dict[tuple[str, str, str, int], list[str]] = {}
+        inputs, motion = self.pipeline.inputs, self.pipeline.engine.config.motion
+        for name, each in inputs.items():
+            if name not in self._on_tf:
+                # A fallback gets what the motion model passes over, so it is in the same queue.
+                shares_queue = each.topic == motion.topic and getattr(each, 'fallback', False)
+                queue_size = (motion if shares_queue else each).queue_size
+                groups.setdefault((each.topic, each.type, each.qos, queue_size), []).append(name)
+        for key, names in groups.items():
+            handlers = partial(self._receive_each, names), partial(self._lose, names)
+            topic = Topic(*key, *handlers, any(inputs[name].stamp == 'receipt' for name in names))
+            yield from ((name, topic) for name in names)
 
     def set_active(self, active: bool) -> None:
         if not active:  # What has come so far is still fused.
@@ -123,6 +131,10 @@ class Session:
             timer.reset()
             timer.timer_period_ns = self._period
 
+    def _receive_each(self, names: list[str], message: Any, received: int, latched: bool) -> None:
+        for name in names:
+            self._receive(name, message, received, latched)
+
     def _receive(self, name: str, message: Any, received: int | None, latched: bool) -> None:
         if not latched and not self.pipeline.engine.now:
             self.pipeline.skip(name, Refusal('no_clock', 'the clock has not started'))
@@ -134,9 +146,10 @@ class Session:
         elif outputs := self.pipeline.receive(name, message, latched=latched, received=received):
             self._emit(outputs)
 
-    def _lose(self, name: str, count: int) -> None:
+    def _lose(self, names: list[str], count: int) -> None:
         detail = 'messages were shed from a full queue, or lost on the way'
-        self.pipeline.skip(name, Refusal('shed', detail), count)
+        for name in names:
+            self.pipeline.skip(name, Refusal('shed', detail), count)
 
     def _transforms(self, static: bool, message: Any, received: int | None, _: bool) -> None:
         if message is None:
@@ -167,7 +180,7 @@ class Session:
 
     def _do_chores(self) -> None:
         self.intake.collect()
-        for subscription in self._inputs.values():
+        for subscription in {*self._inputs.values()}:
             subscription.fetch_latched()
         if self._bond is not None:
             self._bond.beat(self._active)

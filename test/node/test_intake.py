@@ -15,8 +15,9 @@ from ci_fusion_ros.node._intake import Intake
 from ci_fusion_ros.node._session import Session
 from ci_fusion_ros.node._subscription import Topic
 from support.live import DIAGNOSTICS, REPORT, has_receive_times, has_sequence_numbers, make, now
-from support.messages import ESTIMATE, POSE, stamp_of
+from support.messages import ESTIMATE, IMU, POSE, stamp_of
 from support.rig import parameters, write_parameters
+from support.world.trial import shipped
 
 #: Best effort may lose what is sent to a stopped process, and these tests count every message.
 RELIABLE = {'qos': 'reliable'}
@@ -51,6 +52,24 @@ def test_what_comes_while_the_node_starts_is_not_refused_as_inactive(live):
     session.set_active(True)
     live.until(lambda: session.pipeline.health['a'].received)
     assert session.pipeline.health['a'].accepted == 1
+    session.close()
+
+
+def test_inputs_on_one_topic_share_a_subscription_unless_their_queues_differ(live):
+    sources = {'a': {}, 'b': {'topic': 'a'}, 'c': {'topic': 'a', 'queue_size': 3}}
+    session = Session(live.node, build_config(parameters(sources, history=60.0)))
+    session.set_active(True)
+    assert [each.topic.name for each in session.intake.subscriptions].count('a') == 2
+    live.advertise('a', POSE, subscribers=2)
+    live.publish('a', make.pose(now()))
+    live.until(lambda: all(session.pipeline.health[name].accepted == 1 for name in sources))
+    session.close()
+
+
+def test_the_imu_and_its_fallback_share_a_subscription(live):
+    session = Session(live.node, shipped('drone'))
+    topics = [each.topic for each in session.intake.subscriptions]
+    assert [each.queue_size for each in topics if each.type == IMU] == [400]
     session.close()
 
 
