@@ -21,7 +21,7 @@ from ._measurement import ReaderContext
 from ._message_fields import stamp_of
 from ._published_transform import PublishedTransform
 from ._reseeding import is_seed
-from ._resumption import SavedState, locating_sources, resumed_start
+from ._resumption import Resumption, SavedState, resumed_start
 from ._start_pose import check_frame, read_start_pose
 from ._status import StatusFeed
 from ._tilt import Tilt
@@ -67,9 +67,8 @@ class Pipeline:
         self._fallback = ImuFallback(config)
         #: A start pose that came before the clock.
         self._early_start: Any = None
-        #: The state of an earlier run, until a source has confirmed or contradicted it.
-        self._saved: SavedState | None = None
-        self._is_first_input, self._is_overruled = True, False
+        self._resumption: Resumption | None = None
+        self._is_first_input = True
         self._start_afresh()
 
     @property
@@ -111,39 +110,37 @@ class Pipeline:
         self._reset({})
 
     def _reset(self, calibration: Mapping[str, float]) -> None:
-        self._saved, self._is_overruled = None, False
+        self._resumption = None
         self.engine.resume(None, calibration)
         self._start_afresh()
         self._latched.restart()
 
     def resume(self, saved: SavedState) -> None:
         """Start from the state of an earlier run. Call it before anything else."""
-        self._saved = saved
+        self._resumption = Resumption(self.engine.config, saved)
         if saved.datum and not self.datum:
             self.plane.move_to(saved.datum)
             self._datum_vote.is_open = False
 
     def _place_saved(self) -> None:
         """When the clock starts, and again at the first input, until which the robot is unseen."""
-        if saved := self._saved:
-            start = resumed_start(self.engine.config, saved, self.engine.now)
-            self.engine.resume(start, saved.calibration)
+        if resumption := self._resumption:
+            start = resumed_start(self.engine.config, resumption.saved, self.engine.now)
+            self.engine.resume(start, resumption.saved.calibration)
             self._readers.measure_from(start)
 
-    def _check_saved(self, saved: SavedState, outputs: list[Output]) -> list[Output]:
+    def _try_saved(self, resumption: Resumption, outputs: list[Output]) -> list[Output]:
         """The robot may have been carried, so the saved pose yields to the first contradiction."""
         self._account_rejections()
-        if self._is_overruled:
+        resumption.note_results(outputs)
+        if resumption.is_overruled:
             detail = 'a source contradicts the saved pose, so the fusion starts without that'
             self._ledger.warn(FUSION, Refusal('relocalised', detail))
-            self._reset(saved.calibration)
+            self._reset(resumption.saved.calibration)
             return []
-        self._confirm_saved(outputs)
+        if resumption.is_confirmed:
+            self._resumption = None
         return outputs
-
-    def _confirm_saved(self, outputs: list[Output]) -> None:
-        if any(locating_sources(self.engine.config, each) for each in outputs):
-            self._saved, self._is_overruled = None, False
 
     def start_from(self, message: Any) -> bool:
         """Go on from a PoseWithCovarianceStamped, such as rviz's. Its stamp is ignored.
@@ -155,7 +152,7 @@ class Pipeline:
         context, self._frames.patient = self._contexts[FUSION], False
         try:
             check_frame(context, message)
-            self._saved = None
+            self._resumption = None
             if self.engine.now:
                 self._readers.start_from(read_start_pose(context, message, self.engine.now))
                 self._latched.forget()
@@ -176,10 +173,10 @@ class Pipeline:
         if not engine.config.rate:
             self._statuses.fill_until(now)
         had_clock, due = engine.now, engine.advance(now, most=most)
-        if self._saved and engine.clock_resets != resets:
-            self._saved = None
-        elif self._saved and had_clock:
-            due = self._check_saved(self._saved, due)
+        if engine.clock_resets != resets:
+            self._resumption = None
+        elif self._resumption and had_clock:
+            due = self._try_saved(self._resumption, due)
         elif now:
             self._place_saved()
         if due:
@@ -295,8 +292,8 @@ class Pipeline:
             self._account_rejections()
         if output is None:
             return []
-        if self._saved and not self._is_overruled:
-            self._confirm_saved([output])
+        if self._resumption:
+            self._resumption.note_results([output])
         self._statuses.add([output])
         return [output]
 
@@ -334,6 +331,7 @@ class Pipeline:
                 self._ledger.warn(name, refusal)
             else:
                 self._ledger.refuse(name, refusal)
-                self._is_overruled |= refusal.cause == 'gated'
+                if self._resumption:
+                    self._resumption.note_refusal(name, refusal.cause)
         for name, warning in self.engine.take_warnings():
             self._ledger.warn(name, warning)

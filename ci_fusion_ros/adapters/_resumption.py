@@ -11,6 +11,8 @@ from ..engine import Engine, Observation, Output, SourceState, StateSpace
 from ..geometry import SECOND, Array
 from ._ageing import variance_growth
 
+_IN_USE = 'fused', 'unused'
+
 
 class SavedState(NamedTuple):
     stamp: int
@@ -22,6 +24,24 @@ class SavedState(NamedTuple):
     datum: tuple[float, ...]
     #: The node may have run on for so many seconds after `stamp`.
     lag: float
+
+
+class Resumption:
+    """A saved state on trial, until a source has confirmed the position or contradicted it."""
+
+    def __init__(self, config: Config, saved: SavedState) -> None:
+        self._config, self.saved = config, saved
+        self.is_confirmed = self.is_overruled = False
+        #: The sources that have agreed with it. What the gate stops of those is an outlier.
+        self._agreed: set[str] = set()
+
+    def note_refusal(self, name: str, cause: str) -> None:
+        self.is_overruled |= cause == 'gated' and not (self.is_confirmed or name in self._agreed)
+
+    def note_results(self, outputs: list[Output]) -> None:
+        for output in () if self.is_overruled else outputs:
+            self._agreed |= {each.source for each in output.sources if each.status in _IN_USE}
+            self.is_confirmed |= bool(locating_sources(self._config, output))
 
 
 def saved_state(engine: Engine, output: Output, datum: tuple[float, ...], lag: float) -> SavedState:
@@ -61,4 +81,4 @@ def locating_sources(config: Config, output: Output) -> list[SourceState]:
         for each in output.observations
         if not columns.any() or each.h[:, columns].any() or not each.h.any()
     }
-    return [x for x in output.sources if x[:2] in names and x.status in ('fused', 'unused')]
+    return [x for x in output.sources if x[:2] in names and x.status in _IN_USE]

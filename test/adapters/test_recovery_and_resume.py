@@ -233,6 +233,25 @@ def test_once_a_source_has_confirmed_it_an_outlier_is_only_an_outlier():
     assert max(abs(each.mean[1]) for each in rig.outputs) < 0.3
 
 
+def test_an_outlier_of_a_compass_that_has_agreed_does_not_cost_the_saved_position():
+    sources = {'a': {}, 'compass': {'fields': 'yaw'}}
+    rig = Rig(sources, mode='recursive', motion=WHEELS)
+    drive(rig, 0, 3, {'a': honest})
+    drive(restarted(rig, 3), 3, 4, {})
+    for second, yaw in ((4, 0.0), (5, 0.0), (6, 3.0), (7, 0.0)):
+        rig.send('compass', make.pose(second, rpy=[0, 0, yaw]))
+        last = drive(rig, second, second + 1, {})
+    assert rig.refusals('compass') == {'gated': 1}
+    assert last.mean[0] == pytest.approx(8, abs=0.3)
+
+
+@MODES
+def test_a_relative_source_goes_on_from_the_saved_pose(mode):
+    rig = Rig({'a': {'relative': True}}, mode=mode, motion=WHEELS)
+    drive(rig, 0, 3, {'a': honest})
+    assert drive(restarted(rig, 3), 3, 5, {'a': honest}).mean[0] == pytest.approx(5, abs=0.5)
+
+
 def test_drifting_sources_go_on_from_the_saved_pose():
     rig = Rig({'a': {'drifting': True}}, mode='recursive', motion={'model': 'increments'})
     for origin, start in ((0, 0), (3, 3)):

@@ -156,3 +156,17 @@ def test_scoring_many_at_a_time_gives_what_one_by_one_gives(state, align, seed):
     for label, column in slow.columns.items():
         assert_allclose(quick.columns[label], column, atol=1e-9)
     assert_allclose(track.states().values, track.comparer.states(track, len(track)).values)
+
+
+@pytest.mark.parametrize(('received', 'is_silent'), [(0, False), (5, True)])
+def test_a_fallback_that_was_never_needed_is_not_called_silent(received, is_silent):
+    settings = {
+        'mode': 'recursive', 'motion.model': 'inertial', 'motion.topic': '/imu',
+        'sources.imu.type': 'Imu', 'sources.imu.fallback': True,
+    }  # fmt: skip
+    recording = recording_of('x y z roll pitch yaw vx vy vz', ('a', 'imu'), **settings)
+    for time in range(10):
+        add_estimate(recording, 'a', time, np.zeros(9))
+        add_result(recording, time, np.zeros(9), rotation=np.eye(3), weights={'a': 1, 'imu': 0})
+    report = report_of(recording, {'imu': InputHealth(received=received)})
+    assert (('silent', 'imu') in findings(report)) == is_silent
