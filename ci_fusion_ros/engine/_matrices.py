@@ -40,12 +40,16 @@ def transformed(matrices: Array, jacobian: Array) -> Array:
     return half.swapaxes(1, 2).reshape(-1, size).dot(jacobian.T).reshape(count, rows, rows)
 
 
-def bound_of_sum(first: Array, second: Array) -> Array:
-    """A covariance for the sum of two errors that holds for any correlation between them."""
-    own, other = np.abs(first.diagonal()), np.abs(second.diagonal())
-    scale = 1 / (own + other + 1e-300)
-    one, two = math.sqrt(own.dot(scale)), math.sqrt(other.dot(scale))
-    return (one + two) * (first / one + second / two) if one and two else first + second
+def bound_of_sum(*covariances: Array) -> Array:
+    """A covariance for a sum of errors that holds for any correlation between them."""
+    if len(covariances) == 1:
+        return covariances[0]
+    stack = np.array(covariances)
+    variances = np.abs(stack.diagonal(0, 1, 2))
+    sizes = np.sqrt(variances.dot(1 / (sum(variances) + 1e-300))).tolist()
+    total = sum(sizes)
+    factors = [total / each if each else 1.0 for each in sizes]
+    return np.dot(factors, stack.reshape(len(stack), -1)).reshape(stack.shape[1:])
 
 
 def is_sound(covariance: Array, margin: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry import SECOND, Array, so3
 from .._matrices import identity, solve
 from .._space import Belief, StateSpace
-from ..errors import FRESH, MOTION, NOMINAL, WAIVED, WHITE, ErrorBudget, Modelled
+from ..errors import FRESH, MOTION, NOMINAL, WAIVED, WHITE, Correlations, ErrorBudget, Modelled
 from ..motion import MotionModel, Rest, Step, Trust
 from ._assumptions import Assumptions
 from ._state import Estimate
@@ -17,6 +17,15 @@ from ._state import Estimate
 _CURVATURE_SIGMAS = 3.0
 #: Columns of the motion's persistent error: the shortening, and those of a twist in space.
 _MOTION_WIDTH = 7
+
+
+def heading_variance(
+    budget: ErrorBudget, columns: list[int], known: Correlations
+) -> tuple[float, float]:
+    """The orientation's nominal variance, and the one that linearisation must allow for."""
+    variances = budget.variances(columns)
+    nominal, bound = abs(variances[NOMINAL]), budget.deviation(variances, known) ** 2
+    return nominal, min(bound, _CURVATURE_SIGMAS**2 * nominal + budget.lasting(variances))
 
 
 class Predictor:
@@ -108,12 +117,8 @@ class Predictor:
         chord = float(arm.dot(arm))
         if chord + step.length < 1e-30:
             return None, estimate.curvature
-        variances = budget.variances(columns)
-        nominal = abs(variances[NOMINAL])
-        bound = budget.deviation(variances, self._known) ** 2
-        size = so3.shortening_variance(
-            min(bound, _CURVATURE_SIGMAS**2 * nominal + budget.lasting(variances))
-        )
+        nominal, variance = heading_variance(budget, columns, self._known)
+        size = so3.shortening_variance(variance)
         curvature = estimate.curvature + math.sqrt(chord * so3.shortening_variance(nominal))
         block = matrices[:, : self._moved, : self._moved]
         gained = arm[:, None] * (arm * ((curvature**2 - estimate.curvature**2) / (chord or 1.0)))

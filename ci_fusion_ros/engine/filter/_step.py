@@ -19,7 +19,7 @@ from ._assumptions import Assumptions
 from ._gain import Gains
 from ._innovation import Innovation, Innovations
 from ._predict import Predictor
-from ._result import calibration_of, error_models_of
+from ._result import Results
 from ._review import MotionReview, is_surprise, with_stated_noise
 from ._state import Estimate, State
 from ._update import Updater
@@ -46,6 +46,7 @@ class Filter:
         self._innovations = Innovations(space, motion, assumptions)
         self._gains, self._updater = Gains(space, assumptions), Updater(space, motion, assumptions)
         self._review = MotionReview(config, space, motion, assumptions.models_errors)
+        self._results = Results(space, motion, assumptions)
         self.checkpoint_interval = motion.longest_step
 
     def first(self, start: Observation | None) -> State:
@@ -201,17 +202,10 @@ class Filter:
     def solve(self, state: State, stamp: int, last: Solution | None) -> Solution:
         if state.estimate is None:
             return Solution(None, state.streams, state.missing)
-        estimate, _ = self._predictor.predict(state.estimate, stamp, state.trust)
-        return Solution(
-            self._initialiser.widened(state.memory, self._predictor.belief(estimate)),
-            state.streams,
-            cost=None,
-            optimality_gap=state.optimality_gap,
-            calibration=calibration_of(
-                state, state.estimate, self._motion.calibration, self._assumptions
-            ),
-            error_models=error_models_of(state, self._assumptions),
-        )
+        solution = self._results.at(state, state.estimate, stamp)
+        assert solution.belief is not None
+        belief = self._initialiser.widened(state.memory, solution.belief)
+        return solution if belief is solution.belief else solution._replace(belief=belief)
 
     def stamps_in_use(self, state: State) -> set[int]:
         """Those from which the motion may still be asked for."""
