@@ -58,6 +58,8 @@ def _counts(names: Sequence[str], seed: int, doubtful: list[Row]) -> Iterator[Ro
         verdicts, exposed, decided = Counter[int](), 0, []
         for label, fault, size in _runs(name):
             outcome, without = campaign.inject(name, label, fault, size, seed), math.nan
+            if fault in MISREADINGS and outcome == campaign.inject(name, label, 'step', 0.0, seed):
+                continue  # The file does not use that part of the message.
             verdicts[_verdict(outcome)] += 1
             exposed += (is_missed := outcome.exposure > LONGEST_EXPOSURE)
             is_missed |= outcome.ends_silent

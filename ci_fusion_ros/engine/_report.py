@@ -49,6 +49,8 @@ class Reporter:
             observations.append(record.observation)
             if state.status in ('fused', 'unused'):
                 in_use.append(record)
+                if record.is_strained and not record.is_silent(stamp):
+                    faults.setdefault(state.source, 'no_majority')
             elif state.status == 'gated' and belief is not None:
                 belief, is_disputed = self._referee.covering(belief, record, solution.streams)
                 disputed |= {state.name} if is_disputed else set()

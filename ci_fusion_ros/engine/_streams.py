@@ -23,6 +23,10 @@ _LONG_MEMORY, _OLDEST = 128, 30 * SECOND
 #: localizer waits for motion, and a link drops a few messages. Before it has a period, the third.
 _SILENT_PERIODS, _SHORTEST_SILENCE, _FIRST_SILENCE = 5, 3 * SECOND, 5 * SECOND
 
+#: Two independent errors are this far apart, in their added sigmas, about once in 10,000 times.
+#: The mean has this memory (s), and at least three values, none larger than twice the limit.
+_STRAINED, _STRAIN_TIME = 3.0, 1.0
+
 NOTHING: Any = MappingProxyType({})
 
 
@@ -52,6 +56,13 @@ class StreamRecord(NamedTuple):
     weight: float = 0.0
     distance: float = 0.0
     rejection: Rejection | None = None
+    #: The mean of its recent distances.
+    strain: float = 0.0
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether it keeps disagreeing with the result, though by less than the gate."""
+        return self.strain > _STRAINED
 
     @property
     def stamps(self) -> tuple[int, ...]:
@@ -106,7 +117,10 @@ def record_of(streams: Streams, observation: Observation) -> StreamRecord:
     is_old = last.recent[0][0] <= stamp - _OLDEST
     kept = max(len(last.recent) - 2, COPY_MEMORY - 1) if is_old else _LONG_MEMORY - 1
     since = last.unchanged_since if mean.tobytes() == last.observation.mean.tobytes() else stamp
-    return StreamRecord(observation, (*last.recent[-kept:], (stamp, mean)), since, last.jumped_from)
+    weight = min((stamp - last.observation.stamp) / SECOND / _STRAIN_TIME, 1 / 3)
+    strain = last.strain + weight * (min(last.distance, 2 * _STRAINED) - last.strain)
+    recent = *last.recent[-kept:], (stamp, mean)
+    return StreamRecord(observation, recent, since, last.jumped_from, strain=strain)
 
 
 def with_record(streams: Streams, record: StreamRecord) -> dict[Stream, StreamRecord]:

@@ -117,9 +117,12 @@ def results(
                 and any(map(_sides_with_gyro, _spans(history, 5), outcomes))
             ):
                 found[0] = found[0]._replace(suspects=frozenset([WHEEL_TURN]))
-            suspects = {stream} if is_turn_sound else {stream, turn}
+            is_reversed = any(map(is_backwards, outcomes))
+            # The wheels' turn rate is coarse, but would show half a turn that the gyro has missed.
+            is_vouched_for = is_reversed and has_two_turns and not found[0].failure
+            suspects = {stream} if is_turn_sound or is_vouched_for else {stream, turn}
             # A wrong speed stretches the track, and only a wrong sign or a wrong side bends it.
-            if is_off or is_turn_sound or any(_is_backwards(each) for each in outcomes):
+            if is_off or is_turn_sound or is_reversed:
                 suspects.add(SPEED)
             found.append(Result(CheckKey(BEND, (stream,)), frozenset(suspects), outcomes))
         found += _courses(stream, history, yaws, priors)
@@ -157,7 +160,7 @@ def _sides_with_gyro(points: Sequence[Witness], bend: Outcome) -> bool:
     return abs(bend.parity.difference) < bend.parity.tolerance < abs(second - first) / 2
 
 
-def _is_backwards(outcome: Outcome) -> bool:
+def is_backwards(outcome: Outcome) -> bool:
     return outcome.has_failed and abs(outcome.parity.difference) > _BACKWARDS
 
 
@@ -175,7 +178,7 @@ def _courses(
                 joined = [_with_yaw(*pair) for pair in paired]
                 outcomes.append(parity.over(parity.course, joined, priors))
         suspects = {compass, stream}
-        if compass == stream or any(map(_is_backwards, outcomes)):
+        if compass == stream or any(map(is_backwards, outcomes)):
             suspects.add(SPEED)
         yield Result(CheckKey(COURSE, (compass, stream)), frozenset(suspects), outcomes)
 

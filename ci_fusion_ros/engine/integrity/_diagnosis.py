@@ -18,7 +18,19 @@ from .._space import Belief, StateSpace
 from .._streams import Streams
 from .._vote import surviving_hypotheses
 from ..motion import MotionFault
-from ._checks import BEND, COURSE, DISTANCE, GYRO, SPANS, SPEED, TURN, WHEEL_TURN, CheckKey, Result
+from ._checks import (
+    BEND,
+    COURSE,
+    DISTANCE,
+    GYRO,
+    SPANS,
+    SPEED,
+    TURN,
+    WHEEL_TURN,
+    CheckKey,
+    Result,
+    is_backwards,
+)
 
 #: rad. An angle that is widened further cannot be linearised at.
 _WIDEST_ANGLE = 1.5
@@ -36,6 +48,9 @@ class Conflict(NamedTuple):
     difference: float
     seconds: float
     size: float
+    #: For a track that has turned round: its bearing before. It agrees again only on that side,
+    #: since a robot that drives backwards bends its way just as one that faces about.
+    bearing: float | None = None
 
 
 Conflicts = Mapping[CheckKey, Conflict]
@@ -68,11 +83,21 @@ def conflict_after(before: Conflict | None, result: Result, stamp: int) -> Confl
         size, motion = (max(size, before.size), before.motion) if before else (size, motion)
         # Whom a third input has cleared of a turn stays cleared on the straight that follows.
         cleared = before.suspects & result.suspects if before and result.key.kind == TURN else None
-        return Conflict(cleared or result.suspects, stamp, motion, difference, seconds, size)
+        suspects, bearing = cleared or result.suspects, None
+        if before and before.bearing is not None:
+            suspects, bearing = before.suspects, before.bearing
+        elif result.key.kind == BEND and (
+            turned := next(filter(is_backwards, result.outcomes), None)
+        ):
+            bearing = turned.bearing
+        return Conflict(suspects, stamp, motion, difference, seconds, size, bearing)
     if before is None or not result.outcomes:
         return before
-    for difference, tolerance, motion in (each.parity for each in result.outcomes):
-        if abs(difference) <= tolerance < math.inf and motion >= before.motion / 2:
+    for _, (difference, tolerance, motion), _, bearing in result.outcomes:
+        would_show = motion >= before.motion / 2
+        if before.bearing is not None:
+            would_show = math.cos(bearing - before.bearing) > 0
+        if abs(difference) <= tolerance < math.inf and would_show:
             return None
     return before._replace(stamp=stamp)
 

@@ -50,6 +50,8 @@ class Outcome(NamedTuple):
     has_failed: bool
     parity: Parity
     seconds: float
+    #: Of a bend: the angle from the dead-reckoned way to that of the positions, before it.
+    bearing: float = 0.0
 
 
 def over(check: Check, points: Sequence[Witness], priors: Priors) -> Outcome:
@@ -199,6 +201,7 @@ def bend(points: Sequence[Witness], priors: Priors) -> Outcome:
         abs(angle) > tolerance and builds_up,
         Parity(angle, tolerance, min(turned, abs(turned + angle), abs(turned - angle))),
         seconds,
+        cmath.phase(_seen(first, joint) * _reckoned(first, joint).conjugate()),
     )
 
 
