@@ -1,5 +1,6 @@
 """The parts that a configuration calls for. No other module of the engine knows a model's name."""
 
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from ..config import Config, ConfigError, find_model
@@ -17,11 +18,13 @@ from .motion import (
     ConstantVelocity,
     Inertial,
     Linear,
+    MotionFault,
     MotionModel,
     PoseOdometry,
     Process,
     ProcessModel,
     Static,
+    Trust,
     TwistOdometry,
 )
 
@@ -87,9 +90,12 @@ def _own_model(base: type[Model], kind: str, name: str, key: str) -> Model:
 def assemble(
     config: Config, space: StateSpace, motion: MotionModel, assume_independent: bool
 ) -> Parts:
-    carrier = Carrier(space, motion, assume_independent)
-    intersection = Intersection(config, carrier, motion.linearised_columns, assume_independent)
-    referee = Referee(config, carrier, intersection)
+    def joint_fusion(fault: MotionFault | None) -> tuple[Carrier, Intersection, Referee]:
+        carrier = Carrier(space, motion, assume_independent, Trust(fault=fault))
+        intersection = Intersection(config, carrier, motion.linearised_columns, assume_independent)
+        return carrier, intersection, Referee(config, carrier, intersection)
+
+    carrier, intersection, referee = joint_fusion(None)
     initialiser: Initialiser
     if isinstance(motion, Inertial):
         initialiser = InertialAlignment(config.motion, space, motion)
@@ -104,5 +110,6 @@ def assemble(
     if config.mode == 'recursive':
         estimator = Filter(config, space, motion, initialiser, referee, monitor, assume_independent)
     else:
-        estimator = Snapshot(Screening(config, carrier, intersection, referee), referee, monitor)
+        screening = lru_cache(maxsize=2)(lambda fault: Screening(config, *joint_fusion(fault)))
+        estimator = Snapshot(screening, referee, monitor)
     return Parts(estimator, initialiser, Reporter(config, space, motion, referee))

@@ -11,7 +11,7 @@ from ._matrices import bound_of_sum
 from ._observation import Observation
 from ._space import Belief, Point, StateSpace
 from .measurement import LinearModel, impose, reference_point
-from .motion import MotionModel
+from .motion import STATED, MotionModel, Trust
 
 
 class Linearised(NamedTuple):
@@ -44,14 +44,21 @@ class _Move(NamedTuple):
 class Carrier:
     """It knows nothing of the calibration, so the motion counts as measured."""
 
-    def __init__(self, space: StateSpace, motion: MotionModel, assume_independent: bool) -> None:
+    def __init__(
+        self,
+        space: StateSpace,
+        motion: MotionModel,
+        assume_independent: bool,
+        trust: Trust = STATED,
+    ) -> None:
+        self._trust = trust
         self.space, self._motion, self._assume_independent = space, motion, assume_independent
         self.dead_reckons, self.reach = motion.dead_reckons, motion.reach
         self.moves, self.is_curved = motion.moves, bool(motion.linearised_columns)
         self._whole_state = LinearModel(space, space.identity, ())
 
     def move(self, point: Point, start: int, end: int) -> _Move:
-        step = self._motion.move(Point(*point[:2]), start, end)
+        step = self._motion.move(Point(*point[:2]), start, end, self._trust)
         if step.drift is None or self._assume_independent:
             return _Move(step.point, step.jacobian, step.noise, None, step.length)
         persistent = step.drift.dot(step.drift.T)

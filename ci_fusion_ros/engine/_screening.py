@@ -42,7 +42,7 @@ class Screening:
         records, weights = dict(streams), fused.result.weights.tolist()
         for each, weight, distance in zip(valid, weights, fused.distances, strict=True):
             record = streams[each.stream]
-            records[each.stream] = StreamRecord(*record[:4], weight, distance, record.rejection)
+            records[each.stream] = StreamRecord(*record[:4], weight, distance, *record[6:])
         for each, why in excluded.items():
             record = records[each.stream]
             rejection = record.rejection or Rejection(

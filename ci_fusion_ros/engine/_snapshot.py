@@ -1,5 +1,6 @@
 """Snapshot mode: each stream's latest estimate, carried to the output time and fused jointly."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..geometry import SECOND
@@ -9,6 +10,7 @@ from ._screening import Screening
 from ._streams import NOTHING, Solution, Streams, record_of, with_record
 from ._timeline import Checkpoint
 from .integrity import Monitor, Referee, Watch
+from .motion import MotionFault
 
 
 class Latest(NamedTuple):
@@ -24,7 +26,13 @@ class Latest(NamedTuple):
 
 
 class Snapshot:
-    def __init__(self, screening: Screening, referee: Referee, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        screening: Callable[[MotionFault | None], Screening],
+        referee: Referee,
+        monitor: Monitor,
+    ) -> None:
+        """`screening` gives one that allows for a fault of the motion input."""
         self._screening, self._referee, self._monitor = screening, referee, monitor
         self.checkpoint_interval = SECOND * monitor.is_active
 
@@ -45,7 +53,7 @@ class Snapshot:
                 detail = 'it has leapt, and the motion input has not'
                 findings = (Finding(event.source, stamp, Refusal('relocalised', detail)),)
         streams = with_record(streams, record)
-        if start and self._screening.is_determined(streams, stamp):
+        if start and self._screening(None).is_determined(streams, stamp):
             start = None
         return Latest(streams, start, watch, None, findings)
 
@@ -54,7 +62,7 @@ class Snapshot:
         streams = state.streams
         if state.start is not None:
             streams = with_record(streams, record_of({}, state.start))
-        return self._screening.fuse(streams, stamp, last)
+        return self._screening(state.watch.diagnosis.motion).fuse(streams, stamp, last)
 
     def stamps_in_use(self, state: Latest) -> set[int]:
         """Those from which the motion may still be asked for."""

@@ -17,7 +17,7 @@ from ....geometry import Array, so3
 from ._buffer import ImuBuffer
 from ._preintegration import GYRO, A, P, V, preintegrate
 
-_IDENTITY = np.eye(18)
+_IDENTITY, _YAW = np.eye(18), A.stop - 1
 #: The mean square of |(Rz(e) - I) u| for a horizontal unit vector and any heading error e.
 ANY_HEADING = 2.0
 #: A horizontal acceleration under this (m/s^2, a degree of tilt) is not put down to a manoeuvre.
@@ -64,7 +64,8 @@ class Strapdown:
         attitude = old.attitude.dot(step.attitude if end > start else step.attitude.T)
         earlier = old.attitude if end > start else attitude
         moved = earlier.dot(step.position) + old.gravity * drop
-        gained = earlier.dot(step.velocity) + old.gravity * speed
+        pushed = earlier.dot(step.velocity)
+        gained = pushed + old.gravity * speed
         if end > start:
             moved, velocity = moved + velocity * step.seconds, velocity + gained
         else:
@@ -76,9 +77,12 @@ class Strapdown:
             row = A.start + axis
             transition[row] = noise[row] = noise[:, row] = 0.0
             transition[row, row] = 1.0
-        misdirected = None
-        if unaligned and not coast:
-            misdirected = self._misdirect(noise, gained, step.seconds)
+        misdirected, manoeuvre = None, self._manoeuvre(pushed, step.seconds)
+        if not manoeuvre:
+            # What seems an acceleration is the error of the tilt, and would feign a known heading.
+            transition[P, _YAW] = transition[V, _YAW] = 0.0
+        elif unaligned and not coast:
+            misdirected = _misdirect(noise, ANY_HEADING * manoeuvre, step.seconds)
         new_arm = attitude.dot(offset)
         back = _to_base(attitude, velocity, new_arm)
         if end > start:
@@ -108,19 +112,22 @@ class Strapdown:
             return 0.0
         return so3.skew(rate - navigation.biases[:3]).dot(offset)
 
-    def _misdirect(self, noise: Array, gained: Array, seconds: float) -> Array | None:
-        """Without a heading, a horizontal gain of velocity may be in any direction.
-
-        Add that to `noise`, so that the filter follows the fixes, and return it as a drift.
-        """
+    def _manoeuvre(self, pushed: Array, seconds: float) -> float:
+        """The square of the horizontal gain of velocity, beyond what tilt and noise explain."""
         calm = (_CALM * seconds) ** 2 + 6 * self._force_density * seconds  # 3 times its mean.
-        if (variance := ANY_HEADING * (gained[:2] @ gained[:2] - calm)) <= 0:
-            return None
-        # Upwards too: the filter would otherwise read a false tilt from the height.
-        drift, level = np.zeros((18, 3)), math.sqrt(variance) * so3.IDENTITY
-        drift[P], drift[V] = level * seconds / math.sqrt(3), level
-        noise += drift.dot(drift.T) * (_MANOEUVRE / seconds)
-        return drift
+        return max(pushed.item(0) ** 2 + pushed.item(1) ** 2 - calm, 0.0)
+
+
+def _misdirect(noise: Array, variance: float, seconds: float) -> Array:
+    """Without a heading, a horizontal gain of velocity may be in any direction.
+
+    Add that to `noise`, so that the filter follows the fixes, and return it as a drift.
+    """
+    # Upwards too: the filter would otherwise read a false tilt from the height.
+    drift, level = np.zeros((18, 3)), math.sqrt(variance) * so3.IDENTITY
+    drift[P], drift[V] = level * seconds / math.sqrt(3), level
+    noise += drift.dot(drift.T) * (_MANOEUVRE / seconds)
+    return drift
 
 
 def _to_imu(attitude: Array, velocity: Array, arm: Array) -> Array:
