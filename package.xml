@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ci_fusion_ros</name>
-  <version>1.1.0</version>
+  <version>1.2.0</version>
   <description>Conservative fusion of partial state estimates by optimal Covariance Intersection.</description>
   <maintainer email="maintainers@users.noreply.cifusionros.example">ci_fusion_ros maintainers</maintainer>
   <license>Apache-2.0</license>
