@@ -37,6 +37,8 @@ GROUPS = {
     ),
     'uwb': Group(dict.fromkeys(('LOS_A1', 'LOS_A2', 'NLOS_B3', 'NLOS_B4'), ()), 0.0, 1.0),
 }
+#: The largest ratio of the claimed error to the real one.
+_CLAIM_RATIOS = {'dgps': 1.6, 'comma': 3.0}
 HEADER = ('Recording', 'RMSE, m', 'Claimed', 'Best source', 'Its RMSE', 'Ratio', 'Inside 95%')
 
 
@@ -89,6 +91,7 @@ def rows(names: Sequence[str], data: Path) -> Iterator[Row]:
             cells = f'{ours.position:.2f}', f'{ours.claimed:.2f}', best, f'{rmse:.2f}'
             # The UWB runs have one target for the ratio between them.
             met = ours.inside >= 0.9 and (name == 'uwb' or ratios[-1] <= group.ratio)
+            met &= ours.claimed <= _CLAIM_RATIOS.get(run, np.inf) * ours.position
             yield (f'{name}/{run}', *cells, f'{ratios[-1]:.2f}', f'{ours.inside:.1%}'), met
         if name == 'uwb':
             mean = float(np.exp(np.mean(np.log(ratios))))

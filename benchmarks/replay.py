@@ -55,7 +55,7 @@ def _husky(bag: Path, folder: Path) -> Figure:
         'Replay of the Husky recording into a bag, at 10 Hz',
         'Only reading and decoding it with rosbags',
         *side_by_side(fuse, read, rounds=7),
-        6,
+        4,
         overhead=True,
         valid=min(counts) > 3700,
     )

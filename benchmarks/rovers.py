@@ -18,11 +18,13 @@ FILES = ('shipped', 'draft')
 #: The EKF's process noise in the first release's gnss_imu_wheels.yaml, in m²/s and rad²/s. It is
 #: a fixed yardstick: a change to that file cannot move it.
 REFERENCE_NOISE = (0.01, 0.01, 0.0005)
-#: The largest ratios to the EKF's RMSE.
-POSITION_RATIO, OUTAGE_RATIO, HEADING_RATIO = 1.1, 0.3, 1.25
+#: The largest ratio to the EKF's RMSE, and of the claimed error to ours, where not 1 and 3.
+ERROR_RATIOS, CLAIM_RATIOS = {'drifting': 0.9, 'outage': 0.3}, {'white': 4.0}
+#: The largest ratio to the EKF's heading error, and the largest claimed one in degrees.
+HEADING_RATIO, CLAIMED_HEADING = 1.25, 5.0
 HEADER = (
     'Rover', 'File', 'RMSE, m', 'Claimed', "EKF's", 'Ratio', 'Heading RMSE, deg', 'Claimed',
-    "EKF's", 'Ratio', 'Largest sigma', 'Inside 95%', "EKF's", 'Ratios to an EKF with its noise',
+    "EKF's", 'Ratio', 'Largest sigma', 'Inside 95%', "EKF's",
 )  # fmt: skip
 
 
@@ -36,8 +38,8 @@ def _config(file: str, streams: list) -> Config:
         return read_parameters(draft(bag, Path(folder, 'draft.yaml'))).build({})
 
 
-def compare(rover: str, file: str, seed: int) -> tuple[Score, Score, Score]:
-    """Our score, the reference EKF's, and that of an EKF with the file's own process noise."""
+def compare(rover: str, file: str, seed: int) -> tuple[Score, Score]:
+    """Our score, and the reference EKF's."""
     truth, streams = ROVERS[rover].simulate(seed)
     config = _config(file, streams)
     track = Trial(config).run(streams).track
@@ -46,13 +48,8 @@ def compare(rover: str, file: str, seed: int) -> tuple[Score, Score, Score]:
     ours = track.between(SETTLED).score(truth)
     ours = ours._replace(largest_heading_sigma=track.score(truth).largest_heading_sigma)
     times, heading = np.arange(SETTLED, truth.seconds, 0.05), truth.columns['yaw'][0]
-
-    def peer(noise: Sequence[float]) -> Score:
-        results = extended_kalman_filter(*streams, np.array(noise), heading, times)
-        return Track(('x', 'y', 'yaw'), times, *results).score(truth)
-
-    own = dict(zip(config.state, np.resize(config.process_noise, len(config.state)), strict=True))
-    return ours, peer(REFERENCE_NOISE), peer([own.get(name, 0.0) for name in ('x', 'y', 'yaw')])
+    results = extended_kalman_filter(*streams, np.array(REFERENCE_NOISE), heading, times)
+    return ours, Track(('x', 'y', 'yaw'), times, *results).score(truth)
 
 
 def rows(rovers: Sequence[str], files: Sequence[str], seeds: int) -> Iterator[Row]:
@@ -60,10 +57,12 @@ def rows(rovers: Sequence[str], files: Sequence[str], seeds: int) -> Iterator[Ro
     for rover in rovers:
         for file in files:
             runs = [compare(rover, file, seed) for seed in range(seeds)]
-            ours, ekf, alike = map(pooled, zip(*runs, strict=True))
+            ours, ekf = map(pooled, zip(*runs, strict=True))
             position, heading = ours.position / ekf.position, ours.heading / ekf.heading
             met = (
-                position <= (OUTAGE_RATIO if rover == 'outage' else POSITION_RATIO)
+                position <= ERROR_RATIOS.get(rover, 1.0)
+                and ours.claimed <= CLAIM_RATIOS.get(rover, 3.0) * ours.position
+                and ours.claimed_heading <= CLAIMED_HEADING
                 and heading <= HEADING_RATIO
                 and ours.inside >= 0.95
                 and ours.largest_heading_sigma < 180
@@ -76,10 +75,8 @@ def rows(rovers: Sequence[str], files: Sequence[str], seeds: int) -> Iterator[Ro
                 *(f'{number:.3g}' for number in numbers),
                 f'{ours.inside:.1%}',
                 f'{ekf.inside:.1%}',
-                f'{ours.position / alike.position:.2f}, {ours.heading / alike.heading:.2f}',
             )
-            # The targets are for wheels that read zero at rest, as real encoders do.
-            yield (rover, file, *cells), None if ROVERS[rover].noisy_at_rest else met
+            yield (rover, file, *cells), met
 
 
 def main() -> int:

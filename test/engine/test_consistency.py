@@ -28,6 +28,7 @@ def test_every_shipped_file_has_a_scene():
     assert {file.stem for file in CONFIG.glob('*.yaml')} == set(scenes.SCENES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', errors.KINDS)
 @pytest.mark.parametrize('name', scenes.SCENES)
 def test_the_covariance_covers_the_error_and_is_not_vast(name, kind):
@@ -40,6 +41,7 @@ def test_the_covariance_covers_the_error_and_is_not_vast(name, kind):
     assert aided.position < 2.5 * BEST[name] and aided.claimed < 5 * BEST[name]
 
 
+@pytest.mark.slow
 def test_assuming_independence_fails_the_same_test():
     scene = scenes.simulate('demo', 'shared', seed=0, seconds=60)
     trial = Trial(shipped('demo', rate=1.0, mode='recursive'), assume_independent=True)
@@ -65,6 +67,7 @@ def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, runs, ratio):
     assert ours.inside >= 0.95 and ours.largest_heading_sigma < 180
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name', ['gnss_imu_wheels', 'fleet'])
 def test_memory_does_not_grow_with_time(name):
     scene = scenes.simulate(name, 'white', seed=0, seconds=240, stops=False, outages=False)

@@ -13,12 +13,14 @@ from support.world.trial import Trial, for_scene
 ROVER = 'gnss_imu_wheels'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('fault', FAULTS)
 @pytest.mark.parametrize('topic', ['/odom', '/fix'])
 def test_no_fault_moves_a_rover_in_silence(topic, fault):
     assert not campaign.inject(ROVER, topic, fault, seed=1).ends_silent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('name', 'fault'), list(zip(cycle(sorted(set(scenes.SCENES) - {ROVER})), FAULTS))
 )
@@ -27,11 +29,13 @@ def test_no_fault_moves_another_robot_in_silence(name, fault):
     assert not campaign.inject(name, random.choice(campaign.inputs(name)), fault).ends_silent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('fault', ['step', 'gap'])
 def test_the_faulty_input_is_named(fault):
     assert campaign.inject('demo', '/lidar/pose', fault).is_named
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name', [ROVER, 'nav2'])
 def test_honest_driving_raises_no_error(name):
     scene = scenes.simulate(name, 'white', seed=1, outages=False)

@@ -51,6 +51,7 @@ def run_linear(seed, steps, **source):
     return rig.at(steps * STEP), mean, terms
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(1, 80))
 def test_the_mean_is_kalmans_and_the_covariance_holds_for_the_worst_correlation(seed, steps):
@@ -125,6 +126,7 @@ def run_beside_a_sensor(second, **source):
     return np.sqrt(np.mean(squares)), rig.at(time)
 
 
+@pytest.mark.slow
 def test_an_echo_changes_nothing_although_nothing_declares_it():
     alone, _ = run_beside_a_sensor(None)
 
@@ -137,6 +139,7 @@ def test_an_echo_changes_nothing_although_nothing_declares_it():
     assert counted_twice.covariance[0, 0] > 2 * last.covariance[0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('overstated', [1, 20])
 def test_a_sensor_with_a_constant_variance_keeps_the_kalman_gain(overstated):
     def sensor(_, truth, random):
@@ -146,6 +149,7 @@ def test_a_sensor_with_a_constant_variance_keeps_the_kalman_gain(overstated):
     assert run_beside_a_sensor(sensor)[0] == pytest.approx(kalman, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_sensor_whose_variance_changes_keeps_the_kalman_gain():
     def sensor(_, truth, random):
         deviation = random.uniform(0.2, 0.4)
@@ -155,6 +159,7 @@ def test_a_sensor_whose_variance_changes_keeps_the_kalman_gain():
     assert run_beside_a_sensor(sensor)[0] == pytest.approx(kalman, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_constant_variance_does_not_hide_an_echo():
     _, last = run_beside_a_sensor(lambda output, *_: (output.mean, 1.0))
     assert statuses(last)['b'] == 'unused'

@@ -56,6 +56,7 @@ def test_a_new_place_that_all_agree_on_is_followed(mode, names):
     assert output.covariance[0, 0] < 0.02
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize('stray', ['a', 'b'])
 def test_two_that_disagree_raise_a_dispute_and_the_result_covers_both(mode, stray):

@@ -91,6 +91,7 @@ def miss(track, truth):
     return np.linalg.norm(track.errors(truth)[:, place], axis=1).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('state', [SPATIAL, PLANAR])
 def test_exact_sources_in_any_frames_rates_and_latencies_give_the_truth(state):
     truth, streams = scene(seconds=12.0, state=state, noise=(0.0, 0.0))
@@ -103,6 +104,7 @@ def test_exact_sources_in_any_frames_rates_and_latencies_give_the_truth(state):
     assert sum(state.weight for state in run.at(11.0).sources) == pytest.approx(1.0)
 
 
+@pytest.mark.slow
 def test_independent_errors_average_out():
     fused, single = [], []
     for seed in range(3):
@@ -126,6 +128,7 @@ def test_copies_of_one_source_earn_no_smaller_covariance():
     np.testing.assert_allclose(copies.covariance, alone.covariance, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_random_walk_is_that_of_many_simulated_runs():
     truth, streams = scene(seconds=10.0, names='a', noise=(0.0, 0.0))
     config = configured('a', **{'motion.persistent_drift': [0.0, 0.0]})
@@ -140,6 +143,7 @@ def test_the_random_walk_is_that_of_many_simulated_runs():
     assert many.score(truth).nees == pytest.approx(1.0, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('drift', 'covered'), [([0.02, 0.003], True), ([0.0, 0.0], False)])
 def test_drift_that_all_share_and_that_persists_needs_and_gets_its_own_bound(drift, covered):
     truth, streams = scene(seconds=80.0, names='ab', state=PLANAR, scale=1.03, veer=0.004, rate=3)
@@ -160,6 +164,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('fault', FAULTS)
 def test_a_failing_source_is_outvoted_and_named_and_used_again(fault):
     truth, streams = scene(seconds=28.0, noise=(1e-5, 1e-7))
@@ -181,6 +186,7 @@ def test_a_failing_source_is_outvoted_and_named_and_used_again(fault):
     assert [state.status for state in run.at(27.8).sources] == ['stale', 'fused', 'stale']
 
 
+@pytest.mark.slow
 def test_a_source_that_comes_late_is_named_too():
     _, streams = scene()
     streams['c'] = diverged(streams['c'], ONSET, 99.0, speed=0.6).late(1.5)
@@ -190,6 +196,7 @@ def test_a_source_that_comes_late_is_named_too():
     assert run.states(18.0)['c'].distance >= 5.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('wrong', 'speed'), [('a', 0.2), ('b', 0.2), ('a', -0.6), ('b', 0.6)])
 def test_two_that_disagree_are_both_covered(wrong, speed):
     truth, streams = scene(seconds=30.0, names='ab', state=PLANAR, noise=(1e-5, 1e-7))
@@ -205,6 +212,7 @@ def test_two_that_disagree_are_both_covered(wrong, speed):
     assert np.sqrt(np.trace(run.outputs[-1].covariance)) < 3 * abs(speed) * 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('keys', [{'sources.c.fields': 'z yaw'}, {'sources.c.gate': 0.0}])
 def test_a_source_that_cannot_see_a_divergence_does_not_hide_it(keys):
     truth, streams = scene(seconds=16.0)
@@ -214,6 +222,7 @@ def test_a_source_that_cannot_see_a_divergence_does_not_hide_it(keys):
     assert miss(run.track, truth) < 0.6
 
 
+@pytest.mark.slow
 def test_a_third_source_settles_a_dispute():
     _, streams = scene(state=PLANAR)
     streams['b'] = diverged(streams['b'], ONSET, 99.0, speed=2.0)
@@ -222,6 +231,7 @@ def test_a_third_source_settles_a_dispute():
     assert (run.at(14.0).disputed, run.at(19.0).disputed) == (('b',), ())
 
 
+@pytest.mark.slow
 def test_of_two_the_one_that_runs_away_is_not_followed():
     truth, streams = scene(names='ab')
     streams['b'] = diverged(streams['b'], ONSET, 99.0, acceleration=5.0)
@@ -230,6 +240,7 @@ def test_of_two_the_one_that_runs_away_is_not_followed():
     assert run.outputs[-1].disputed == ('b',)
 
 
+@pytest.mark.slow
 def test_an_outvoted_source_does_not_take_over_when_the_others_end():
     truth, streams = scene()
     streams = {name: streams[name].without(17.0, 99.0) for name in 'ac'} | {
@@ -241,6 +252,7 @@ def test_an_outvoted_source_does_not_take_over_when_the_others_end():
     assert run.outputs[-1].disputed == ('b',)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('fault', [faults.step, faults.reset])
 def test_the_leap_or_silence_of_a_single_source_is_unknown_motion(fault):
     truth, streams = scene(names='a', state=PLANAR)
@@ -258,6 +270,7 @@ def test_the_leap_or_silence_of_a_single_source_is_unknown_motion(fault):
         assert run.states(14.0)['a'].status == 'stale'
 
 
+@pytest.mark.slow
 def test_wheels_help_in_the_plane_and_leave_the_other_axes_alone():
     random = np.random.default_rng(0)
     truth = drive(15.0, 1.0, random)
@@ -273,6 +286,7 @@ def test_wheels_help_in_the_plane_and_leave_the_other_axes_alone():
     assert run.states(14.0)['b'].weight == pytest.approx(0.25)
 
 
+@pytest.mark.slow
 def test_weights_follow_the_stated_noise_also_when_it_changes_live():
     _, streams = scene(names='ab', seconds=14.0)
     config = configured('ab', **{'sources.b.covariance_scale': 3.0})
@@ -286,6 +300,7 @@ def test_weights_follow_the_stated_noise_also_when_it_changes_live():
     assert run.engine.estimate(ns(14.1)).sources[1].weight == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_a_slow_source_is_used_and_gains_no_weight_by_its_wider_gate():
     truth, streams = scene(seconds=14.0, names='ab')
     slow = odometry(truth, errors.white(np.random.default_rng(1)), '/c', rate=1, start=0.4)
@@ -294,6 +309,7 @@ def test_a_slow_source_is_used_and_gains_no_weight_by_its_wider_gate():
     assert 0.15 < run.states(13.0)['c'].weight < 0.4
 
 
+@pytest.mark.slow
 def test_the_order_of_arrival_does_not_change_the_result():
     _, streams = scene(seconds=16.0)
     streams['b'] = diverged(streams['b'], ONSET, ONSET + 1, speed=0.8)
@@ -338,6 +354,7 @@ def test_steps_chain_reverse_survive_forgetting_and_have_the_right_jacobian(stat
     np.testing.assert_allclose(kept.noise, whole.noise, rtol=1e-3, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_memory_stays_bounded():
     _, streams = scene(seconds=36.0, state=PLANAR, rate=4)
     short, long = (
@@ -357,6 +374,7 @@ def test_samples_that_it_cannot_use_are_refused():
         engine.add_motion(ns(1.1), PoseSample(*pose, 'other'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('state', [SPATIAL, PLANAR])
 @pytest.mark.parametrize('kind', [POSE, FIX])
 def test_a_late_absolute_source_sets_the_frame_and_bounds_the_drift(state, kind):
@@ -378,6 +396,7 @@ def test_a_late_absolute_source_sets_the_frame_and_bounds_the_drift(state, kind)
     assert score.claimed < 10 * score.position
 
 
+@pytest.mark.slow
 def test_an_absolute_source_takes_over_while_the_only_odometry_is_silent():
     truth, streams = scene(names='a', state=PLANAR)
     white = errors.white(np.random.default_rng(5))
@@ -388,6 +407,7 @@ def test_an_absolute_source_takes_over_while_the_only_odometry_is_silent():
     assert track.score(truth).inside > 0.95
 
 
+@pytest.mark.slow
 def test_the_messages_of_a_failing_source_raise_its_diagnostic():
     _, streams = scene()
     streams['b'] = diverged(streams['b'], ONSET, 99.0, speed=0.8)

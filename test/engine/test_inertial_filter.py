@@ -22,6 +22,7 @@ def faults(trial):
     return {cause for each in trial.pipeline.health.values() for cause in each.reasons}
 
 
+@pytest.mark.slow
 def test_from_fixes_alone_it_finds_any_heading_and_matches_a_filter_that_was_told():
     squares = np.zeros(2)
     for seed, legs in enumerate([IN_MOTION, {5.0: 1.0}, {5.0: 1.0}]):
@@ -39,6 +40,7 @@ def test_from_fixes_alone_it_finds_any_heading_and_matches_a_filter_that_was_tol
     assert squares[0] < 1.1**2 * squares[1]
 
 
+@pytest.mark.slow
 def test_in_a_hover_it_gives_the_position_and_does_not_invent_a_heading():
     random = np.random.default_rng(3)
     truth = fly(40.0, 0.0, random)
@@ -52,6 +54,7 @@ def test_in_a_hover_it_gives_the_position_and_does_not_invent_a_heading():
     assert any('no_heading' in each.message for each in trial.alarms if each.time > 38.0)
 
 
+@pytest.mark.slow
 def test_a_mount_off_centre_and_rotated_costs_nothing_and_the_biases_are_reported():
     truth = fly(30.0, 8.0, np.random.default_rng(4), IN_MOTION)
     offset, angles = [0.8, -0.5, 0.3], [2.5, -0.7, 1.2]
@@ -74,6 +77,7 @@ def test_a_mount_off_centre_and_rotated_costs_nothing_and_the_biases_are_reporte
     assert scores[1].inside >= 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('tilt', [(0.15, -0.1), (-np.pi / 2, 0.0)])
 def test_the_world_need_not_be_level(tilt):
     random, turn = np.random.default_rng(5), Rotation.from_euler('xy', tilt)
@@ -90,6 +94,7 @@ def test_the_world_need_not_be_level(tilt):
     assert gravity == pytest.approx(turn.apply([0.0, 0.0, -9.81]), abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('has_orientation', [False, True])
 def test_gravity_may_be_removed(has_orientation):
     random = np.random.default_rng(6)
@@ -107,6 +112,7 @@ def test_gravity_may_be_removed(has_orientation):
     assert not faults(trial)
 
 
+@pytest.mark.slow
 def test_late_estimates_give_the_same_result_in_the_end():
     random = np.random.default_rng(7)
     truth = fly(12.0, 8.0, random, IN_MOTION)
@@ -121,6 +127,7 @@ def test_late_estimates_give_the_same_result_in_the_end():
     assert late.covariance == pytest.approx(prompt.covariance, rel=1e-6, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_the_covariance_holds_for_a_source_that_used_the_same_imu():
     random = np.random.default_rng(8)
     truth = fly(40.0, 5.0, random, IN_MOTION)
@@ -133,6 +140,7 @@ def test_the_covariance_holds_for_a_source_that_used_the_same_imu():
     assert ours.claimed < 4 * ours.position < 4.4 * peer.position
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('error', [2.5, 0.5])
 def test_a_heading_that_drifted_away_unnoticed_is_found_again(error):
     random = np.random.default_rng(9)

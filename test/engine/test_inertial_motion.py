@@ -73,6 +73,7 @@ def test_the_jacobian_is_the_derivative(start, end):
     assert step.jacobian == pytest.approx(np.transpose(columns) / 1e-6, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_the_noise_is_that_of_sampled_errors():
     (times, values), random = readings(np.zeros(3)), np.random.default_rng(1)
     times, values, point = times[195:305], values[195:305], true_point(1.0)

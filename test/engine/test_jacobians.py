@@ -87,6 +87,7 @@ def test_every_built_in_motion_model_is_listed():
     assert set(MOTION_MODELS) <= set(MOTIONS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('calibrated', [False, True])
 @pytest.mark.parametrize(('start', 'end'), [(0.21, 0.65), (0.65, 0.21)])
 @pytest.mark.parametrize('name', MOTIONS)

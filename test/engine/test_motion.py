@@ -36,6 +36,7 @@ def test_dead_reckoning_follows_an_arc_with_the_noise_of_each_sample():
     assert output.covariance[2, 2] == pytest.approx(40 * 0.01 * 0.05**2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_covariance_in_space_is_that_of_sampled_noise():
     twist, deviations = np.array([1, 0.2, 0.3, 0.3, -0.4, 0.5]), np.array([1, 2, 3, 1, 2, 3]) * 0.03
     rig = Rig({}, SPATIAL, motion=WHITE, initial={'mean': [0] * 6, 'variance': 1e-12})
@@ -66,6 +67,7 @@ def test_the_plane_is_a_special_case_of_space():
     assert_allclose(planar.covariance, spatial.covariance[np.ix_([0, 1, 5], [0, 1, 5])], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('correlation', [1, -1])
 def test_a_carried_position_pays_for_the_heading_that_it_borrows(correlation):
     """Over a normal error that the beacon and the compass share, integrated by Gauss-Hermite."""

@@ -56,6 +56,7 @@ def test_the_smallest_leap_in_heading(size, is_leap):
     assert bool(rig.health['motion'].warnings) == is_leap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('gap', [0.0, 3.0, 60.0])
 @pytest.mark.parametrize(('x', 'yaw', 'restart'), [(4, 0, 0.0), (0, 1, 0.0), (4, 0, 0.03)])
 def test_a_driver_that_restarts_at_zero_does_not_move_the_robot(gap, x, yaw, restart):
@@ -81,6 +82,7 @@ def test_a_sudden_but_steady_speed_is_followed():
     assert output.mean[0] == pytest.approx(5) and output.covariance[0, 0] > 0.5**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('offset', [0.5, 3.0])
 def test_two_publishers_of_poses_do_not_add_up(offset):
     poses = [(i * STEP, 5 + 0.5 * i * STEP + offset * (i > 9 and i % 2), 0) for i in range(201)]
@@ -89,6 +91,7 @@ def test_two_publishers_of_poses_do_not_add_up(offset):
     assert rig.health['motion'].warnings['leap'] > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('speed', [0.5, 20.0])
 @pytest.mark.parametrize('bunch', [2, 4])
 def test_bunched_stamps_are_no_leap(speed, bunch):
@@ -145,6 +148,7 @@ def test_a_car_may_brake_hard():
     assert output.mean[0] == pytest.approx(40 * 4 - 9.5 * 8) and not rig.health['motion'].warnings
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize('every', [2, 5])
 @pytest.mark.parametrize('twist', [(0.2, 0), (0, 0.4)])
@@ -155,6 +159,7 @@ def test_two_publishers_of_twists_are_noticed_and_covered(mode, every, twist):
     assert (np.abs(error) <= np.sqrt(output.covariance.diagonal()[[0, 2]])).all()
 
 
+@pytest.mark.slow
 def test_a_coarse_encoder_and_rare_spikes_are_not_two_publishers():
     assert (
         not follow_twists([(1 + 0.1 * (i % 2), 0) for i in range(99)])[0].health['motion'].warnings
@@ -176,6 +181,7 @@ def test_the_verdicts_do_not_depend_on_the_order_of_arrival():
     assert_allclose(results[0].covariance, results[1].covariance, atol=1e-12)
 
 
+@pytest.mark.slow
 @both_modes
 def test_poses_bridge_a_gap_that_is_longer_than_the_history(mode):
     poses = [(index / 10, 5 + index / 20, 0) for index in range(200) if not 20 < index < 150]

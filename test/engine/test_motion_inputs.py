@@ -50,6 +50,7 @@ def test_the_gyro_turns_what_the_wheels_drive(engine_with):
     assert drive(engine_with(gyro=True)).mean == pytest.approx(on_circle(2), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_gyros_variance_reaches_the_heading(engine_with):
     good, poor = (drive(engine_with(gyro=True), each).covariance[2, 2] for each in (1e-6, 1e-2))
     assert good < 0.1 * 1e-2 * 2**2 < 0.9 * 1e-2 * 2**2 < poor

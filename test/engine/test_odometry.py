@@ -64,6 +64,7 @@ def test_a_closed_loop_keeps_the_linearisation_error_of_its_length(mode):
     assert np.mean(along**2) <= output.covariance[0, 0] < 30 * np.mean(along**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('state', ['x y yaw', SPATIAL])
 def test_wheel_scale_and_gyro_bias_are_estimated_and_bridge_an_outage(state):
     rig = Rig({'a': {}}, state, mode='recursive', motion=WHEELS, process_noise=1e-4, rate=0.1)
@@ -106,6 +107,7 @@ def test_a_turn_on_the_spot_is_no_standstill(gyro, wheels_turn):
     assert parked(gyro, wheels_turn).mean[2] == pytest.approx(20 * gyro)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('speed', [0.02, 1.0, -1.0, 30.0])
 def test_a_heading_is_found_at_any_speed(speed):
     rig = Rig({'gnss': {'fields': 'x y'}}, mode='recursive', motion=WHEELS, process_noise=1e-5)
@@ -129,11 +131,13 @@ def test_a_wild_first_fix_does_not_give_the_heading():
     assert_allclose(rig.at(2.9).mean, [2.9, 0, 0], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_unknown_heading_has_the_variance_of_a_circle():
     rig = Rig('a', motion=WHEELS).send('a', make.pose(0))
     assert rig.at(100).covariance[2, 2] == pytest.approx(np.pi**2 / 3)
 
 
+@pytest.mark.slow
 def test_one_landmark_never_tells_the_turn_about_it():
     deviations, landmark = np.array([0.3, 0.3, 0.1]), np.array([5.0, 0.0])
     initial = {'mean': [0, 0, 0], 'variance': (deviations**2).tolist()}

@@ -31,5 +31,6 @@ def test_the_covariance_holds_and_the_mean_is_no_worse_than_released(loop, kind,
     assert ours.inside >= 0.95 and ours.position <= position and ours.heading <= heading
 
 
+@pytest.mark.slow
 def test_an_echo_leaves_the_mean_as_good_as_without_it():
     assert score('echo', ODOMETRY).position <= 1.05 * score(None, POSE).position

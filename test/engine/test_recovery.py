@@ -29,6 +29,7 @@ def is_followed(outputs, time, leap):
     return abs(outputs[time].mean[0] - time / 2 - leap) < abs(leap) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('leap', 'wait'), [(3, 3), (10, 10), (1000, 30)])
 def test_the_larger_the_leap_the_longer_the_probation(leap, wait):
     rig, outputs = rover(14 + wait, lambda time: leap * (time >= 10))
@@ -43,6 +44,7 @@ def test_the_larger_the_leap_the_longer_the_probation(leap, wait):
     assert rig.health['gnss'].warnings['relocalised'] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('leap', [150, 800])
 def test_a_few_wild_seconds_after_an_outage_are_not_followed(leap):
     _, outputs = rover(130, lambda time: None if 20 < time < 120 else leap * (120 <= time < 126))
@@ -50,12 +52,14 @@ def test_a_few_wild_seconds_after_an_outage_are_not_followed(leap):
     assert outputs[129].covariance[0, 0] < 0.2
 
 
+@pytest.mark.slow
 def test_an_outage_lengthens_the_probation():
     sources = {'gnss': {'fields': 'x y', 'variance': 9.0}}
     _, outputs = rover(64, lambda t: None if 10 < t < 50 else 100 * (t >= 50), sources=sources)
     assert not is_followed(outputs, 59.5, 100) and is_followed(outputs, 61.5, 100)
 
 
+@pytest.mark.slow
 def test_an_honest_return_from_an_outage_is_taken_at_once():
     rig, _ = rover(125, lambda t: None if 20 < t < 120 else 0, lambda t: 0.5 + 0.05 * (t > 20))
     assert not rig.refusals('gnss')
@@ -92,6 +96,7 @@ def test_copies_have_one_vote(mode, delay, are_copies):
     assert (abs(output.mean[0]) < 1) == are_copies == (statuses(output)['best'] != 'gated')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('offset', 'wheels'),
     [
@@ -106,12 +111,14 @@ def test_corrections_that_keep_their_sign_are_reported(offset, wheels):
     assert 'keep correcting x' in ''.join(str(fault) for _, fault in rig.pipeline.take_notices())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('scale', 'is_reported'), [(1.07, False), (1.25, True)])
 def test_a_calibration_far_from_its_prior_is_reported(scale, is_reported):
     rig, _ = rover(150, lambda _: 0, lambda _: 0.5 * scale)
     assert ('wheel_scale' in rig.health['motion'].reasons.get('motion_mismatch', '')) == is_reported
 
 
+@pytest.mark.slow
 def test_the_calibration_does_not_absorb_wheels_that_spin():
     rig, outputs = rover(130, lambda _: 0, lambda time: 0.5 + 0.5 * (30 < time < 60))
     assert outputs[60].calibration['wheel_scale'][0] > 0.9

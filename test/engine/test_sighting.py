@@ -32,6 +32,7 @@ def largest_ratio(observe, truth, size, correlation):
     return np.linalg.eigvals(np.linalg.solve(np.mean(claims, axis=0), actual)).real.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('size', [2, 3])
 def test_a_seen_robot_is_covered_whatever_the_correlation(size):
     def independent(*arguments):
@@ -42,6 +43,7 @@ def test_a_seen_robot_is_covered_whatever_the_correlation(size):
     assert max(largest_ratio(observe_robot, OTHER, size, each) for each in (-1, 1)) < 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('size', [2, 3])
 def test_a_landmark_gives_an_honest_estimate_of_the_observer(size):
     def observe(own, *seen):

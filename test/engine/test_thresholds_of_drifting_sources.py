@@ -95,6 +95,7 @@ def test_a_source_that_slipped_once_is_soon_used_again_but_not_at_once(after, st
     assert Run(2.1 + after, sources).statuses['c'] == status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(('scale', 'is_outvoted'), [(1.02, False), (1.05, True)])
 def test_a_wrong_scale_is_found_within_a_few_tens_of_metres(scale, is_outvoted):
     sources = {'a': steady, 'b': steady, 'c': lambda time: scale * time}

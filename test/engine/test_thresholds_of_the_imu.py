@@ -58,6 +58,7 @@ def test_wrong_units_are_named_within_a_second(rate):
     assert faults(flown(imu(1, lambda _: (0, 0, 1), rate=rate))) == {'imu_in_g'}
 
 
+@pytest.mark.slow
 def test_wrong_units_stay_in_the_diagnostics():
     trial = flown(imu(9.5, lambda _: (0, 0, 1)), poses(9.5))
     assert len({round(alarm.time) for alarm in trial.alarms if 'imu_in_g' in alarm.message}) == 9
@@ -81,6 +82,7 @@ def swaying(amplitude, factor, **source):
     return faults(flown(force, source, **{'motion.gravity_removed': True}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ('amplitude', 'factor', 'causes'),
     [
@@ -95,6 +97,7 @@ def test_a_sway_shows_the_sign_and_the_unit_of_the_accelerations(amplitude, fact
     assert swaying(amplitude, factor) == causes
 
 
+@pytest.mark.slow
 def test_the_noise_of_fast_poses_does_not_hide_a_flipped_accelerometer():
     assert swaying(1.0, -1.0, rate=10, noise=0.01) == {'imu_flipped'}
 
@@ -143,6 +146,7 @@ def test_a_dozen_fixes_are_enough_for_a_heading():
     assert heading_variance_after_a_sway(1.0, rate=1) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('share', [0.3, 2.0])
 def test_fixes_that_do_not_match_a_manoeuvre_give_no_heading(share):
     assert heading_variance_after_a_sway(share, rate=5) > 3

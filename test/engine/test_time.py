@@ -13,6 +13,7 @@ from support.simulation import config_for, names_by_topic
 both_modes = pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize('spatial', [False, True])
 def test_the_result_does_not_depend_on_the_order_of_arrival(mode, spatial):

@@ -19,7 +19,7 @@ import numpy as np
 from ...core import IllConditionedError
 from ...geometry import Array
 from .._matrices import transformed
-from ._terms import Correlations, Owners, envelopes, factors, merged, tightest_bound
+from ._terms import Correlations, Owners, envelope, factors, merged, tightest_bound
 
 #: The first places in `matrices`:
 #: - a Kalman filter's covariance, which only chooses the gain;
@@ -130,7 +130,7 @@ class ErrorBudget(NamedTuple):
 
     def _retired(self, index: int) -> 'ErrorBudget':
         old, at = self.inputs[index], _FIXED + _EACH * index
-        term = self.matrices[at] + envelopes(self.matrices[None, at + 1 : at + _EACH])[0]
+        term = self.matrices[at] + envelope(self.matrices[at + 1 : at + _EACH])
         later = [each._replace(first=each.first - old.width) for each in self.inputs[index + 1 :]]
         return ErrorBudget(
             np.delete(self.matrices, np.s_[at : at + _EACH], axis=0),
@@ -158,8 +158,8 @@ class ErrorBudget(NamedTuple):
         block, count = self.matrices[:, :size, :size], len(self.inputs)
         terms, end = block[WHITE:], _FIXED + _EACH * count
         if count:
-            inputs = block[_FIXED:end].reshape(count, _EACH, size, size)
-            whole = inputs[:, 0] + envelopes(inputs[:, 1:])
+            starts = range(_FIXED, end, _EACH)
+            whole = [block[at] + envelope(block[at + 1 : at + _EACH]) for at in starts]
             terms = np.concatenate([block[WHITE:_FIXED], whole, block[end:]])
             if (motion := self._motion()) is not None:  # It is one input, white or not.
                 terms[0] += terms[1 + motion]

@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from scipy.linalg.lapack import dposv, dpotrf, dsyev, dtrtri
 
 from ...geometry import Array
 from .._matrices import identity, transformed
@@ -89,32 +89,30 @@ def factors(variances: list[float], owners: Owners, largest: float) -> list[floa
     ]
 
 
-def envelopes(families: Array) -> Array:
-    """For each family of covariances, one that is at least as large as every member.
+def envelope(family: Array) -> Array:
+    """A covariance that is at least as large as each of several.
 
     It is (sum M^p)^(1/p), which lies above each M because the p-th root keeps the order of
     matrices. The sum of the members gives the units.
     """
-    if np.array_equal(families[:, 0], families[:, -1]):  # No time has told the members apart.
-        return families[:, 0]
-    totals = families.sum(axis=1)
-    variances = np.abs(totals.diagonal(axis1=1, axis2=2))
-    unit = identity(totals.shape[1])
-    least = 1e-13 * variances.max(axis=0) + (1e-28 * variances.max() + 1e-150)
-    try:
-        roots = np.linalg.cholesky(totals + unit * (1e-8 * variances + least)[:, None])
-    except np.linalg.LinAlgError:
-        return totals
-    whitening = np.linalg.inv(roots)[:, None]
-    powers = whitening @ families @ whitening.swapaxes(2, 3)
-    if not np.abs(powers).max() < 2:  # No member exceeds the sum, but for round-off.
-        return totals
-    for _ in range(_SQUARINGS):
+    if family[0].tobytes() == family[-1].tobytes():  # No time has told the members apart.
+        return family[0]
+    total = np.add.reduce(family)
+    variances = np.abs(total.diagonal())
+    ridge = 1e-8 * variances + (1e-20 * max(variances.tolist()) + 1e-150)
+    root, failed = dpotrf(total + identity(len(total)) * ridge, lower=1)
+    if failed:
+        return total
+    powers = transformed(family, dtrtri(root, lower=1)[0])
+    if not np.vdot(powers, powers) < 2 * len(total):  # No member exceeds the sum, but by round-off.
+        return total
+    for _ in range(_SQUARINGS - 1):
         powers = powers @ powers
-    values, vectors = np.linalg.eigh(powers.sum(axis=1))
+    stacked = powers.reshape(-1, len(total))
+    values, vectors, failed = dsyev(stacked.T.dot(stacked))
     # The floor stands for what round-off has taken from the smallest eigenvalues.
-    halves = (roots @ vectors) * ((np.abs(values) + 1e-14) ** (0.5 ** (_SQUARINGS + 1)))[:, None]
-    return halves @ halves.swapaxes(1, 2)
+    half = root.dot(vectors) * (np.abs(values) + 1e-14) ** (0.5 ** (_SQUARINGS + 1))
+    return total if failed else half.dot(half.T)
 
 
 def merged(terms: Array, count: int) -> Array:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
+from scipy.linalg.lapack import dsyev
 from scipy.special import chdtri
 
 from ...config import Config
@@ -65,7 +65,7 @@ class Protection:
 def _largest(covariance: Array, columns: list[int]) -> float:
     """The variance in the least certain direction of some components."""
     if len(columns) > 2:
-        return float(np.linalg.eigvalsh(covariance[columns][:, columns])[-1])
+        return float(dsyev(covariance.take(columns, 0).take(columns, 1), compute_v=0)[0][-1])
     if not columns:
         return 0.0
     one, other = covariance.item(columns[0], columns[0]), covariance.item(columns[-1], columns[-1])
