@@ -13,15 +13,34 @@ from pathlib import Path
 from benchmarks.tables import DATA, chooser
 
 #: Each has a `run` that returns Figures.
-SPEED = ('rule', 'update', 'replay', 'merge', 'fleet', 'latency', 'idle', 'processor', 'load')
+SPEED = (
+    'rule',
+    'update',
+    'replay',
+    'smoother',
+    'merge',
+    'fleet',
+    'latency',
+    'idle',
+    'processor',
+    'load',
+)
 #: Each is a program that prints its own tables.
 SIMULATED = ('rovers', 'honesty', 'consistency', 'faults')
-RECORDED = ('recordings', 'alarms', 'recorded_faults', 'flights', 'inertial', 'trajectories')
+RECORDED = (
+    'recordings',
+    'alarms',
+    'recorded_faults',
+    'flights',
+    'inertial',
+    'trajectories',
+    'smoothing',
+)
 _KINDS = {'speed': SPEED, 'accuracy': SIMULATED + RECORDED}
 
 
 def _misses_of_speed(groups: list[str], data: Path, minutes: float) -> int:
-    arguments, missed = {'replay': [data], 'load': [minutes]}, 0
+    arguments, missed = {'replay': [data], 'load': [minutes], 'smoother': [minutes]}, 0
     print('| Work | Baseline | Ours | Theirs | Ratio | Target | Note |\n' + '|---' * 7 + '|')
     for group in groups:
         for figure in importlib.import_module(f'benchmarks.{group}').run(*arguments.get(group, [])):
@@ -38,7 +57,9 @@ def _accuracy_is_missed(group: str, data: Path) -> bool:
 
 def main() -> int:
     parser = chooser('', __doc__, (*_KINDS, *SPEED, *_KINDS['accuracy']))
-    parser.add_argument('--minutes', type=float, default=10.0, help='length of the load run')
+    parser.add_argument(
+        '--minutes', type=float, default=10.0, help='length of the load run and the smoothed flight'
+    )
     parser.add_argument(
         '--data', type=Path, default=DATA, help='the folder that holds bags/ and recordings/'
     )

@@ -52,10 +52,15 @@ def places_of(messages: list, datum: tuple[float, ...]) -> tuple[np.ndarray, np.
     return times, np.array(places)
 
 
-def _fused(bag: Path, datum: tuple[float, ...]) -> Track:
+def _fused(bag: Path, datum: tuple[float, ...], smooth: bool) -> Track:
     with tempfile.TemporaryDirectory() as folder:
         file, csv = draft(bag, Path(folder, 'draft.yaml')), Path(folder, 'fused.csv')
-        replay(bag, read_parameters(file).build({'datum': list(datum)} if datum else {}), csv=csv)
+        replay(
+            bag,
+            read_parameters(file).build({'datum': list(datum)} if datum else {}),
+            csv=csv,
+            smooth=smooth,
+        )
         table = np.genfromtxt(csv, delimiter=',', names=True)
     means, entries = (
         np.column_stack([table[name] for name in names])
@@ -64,7 +69,9 @@ def _fused(bag: Path, datum: tuple[float, ...]) -> Track:
     return Track(('x', 'y'), table['stamp'], means, entries.reshape(-1, 2, 2))
 
 
-def compare(bag: Path, datum: tuple[float, ...], settling: float) -> tuple[Score, str, float]:
+def compare(
+    bag: Path, datum: tuple[float, ...], settling: float, smooth: bool = False
+) -> tuple[Score, str, float]:
     """Our score, and the topic and RMSE of the best receiver or position estimator."""
     topics = read_with_rosbags(bag)
     times, places = places_of(topics.pop(TRUTH), datum)
@@ -79,7 +86,7 @@ def compare(bag: Path, datum: tuple[float, ...], settling: float) -> tuple[Score
             track = Track(('x', 'y'), *places_of(messages, datum), unit)
             sources[topic] = track.between(*span).score(truth).position
     best = min(sources, key=sources.__getitem__)
-    return _fused(bag, datum).between(*span).score(truth), best, sources[best]
+    return _fused(bag, datum, smooth).between(*span).score(truth), best, sources[best]
 
 
 def rows(names: Sequence[str], data: Path) -> Iterator[Row]:

@@ -80,7 +80,7 @@ def _ten_times_as_long(folder: Path) -> list[Figure]:
             '--out',
             folder / f'out{seconds}',
         ]
-        usages.append(_usage([*CI_FUSION, *arguments]))
+        usages.append(usage([*CI_FUSION, *arguments]))
     work, baseline = f'of a synthetic bag of {10 * SHORT_SECONDS} s', f'One of {SHORT_SECONDS} s'
     seconds_used, megabytes = zip(*usages, strict=True)
     return [
@@ -108,7 +108,7 @@ def _evaluation(folder: Path) -> Figure:
     )
 
 
-def _usage(command: list) -> tuple[float, float]:
+def usage(command: list) -> tuple[float, float]:
     """Processor seconds and peak megabytes. A child's own ru_maxrss would include its parent's."""
     before, peak = os.times(), 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:

@@ -19,6 +19,7 @@ from ._outputs import (
     REPORT_TOPIC,
     REPORT_TYPE,
     TF_TYPE,
+    OutputContext,
     OutputMessages,
     output_topic,
 )

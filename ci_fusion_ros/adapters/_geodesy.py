@@ -53,6 +53,11 @@ class LocalTangentPlane:
     def to_local(self, latitude: float, longitude: float, altitude: float) -> Array:
         return np.array(self._projection().transform(longitude, latitude, altitude))
 
+    def enu_axes(self, position: Any) -> Array:
+        """The rotation from the axes of the plane to east, north and up at a position."""
+        axes = self.axes_at(*self.to_geodetic(position)[:2]) if self.datum else None
+        return np.eye(3) if axes is None else axes.T
+
     def to_geodetic(self, position: Any) -> tuple[float, float, float]:
         longitude, latitude, altitude = self._projection().transform(
             *map(float, position), direction='INVERSE'

@@ -2,11 +2,12 @@
 
 import posixpath
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..config import ESTIMATE_TYPE, ODOMETRY_TYPE, POSE, POSE_TYPE, TWIST, Config
 from ..engine import Output, Status
-from ..geometry import Array, so3
+from ..geometry import Array, Transform, so3
+from ._geodesy import LocalTangentPlane
 from ._message_fields import set_stamp
 from ._pipeline import Pipeline
 from ._pose_and_twist import POSE_COVARIANCE, POSITION, PoseAndTwist, fill
@@ -28,6 +29,19 @@ def output_topic(config: Config, topic: str) -> str:
     return posixpath.join(config.output_namespace, topic)
 
 
+class OutputContext(NamedTuple):
+    """What the messages of an output take from the pipeline, for when that has moved on."""
+
+    datum: tuple[float, ...]
+    #: The measured twist, and its covariance.
+    twist: tuple[Array, Array] | None
+    #: The child of the published transform, and its pose in base_frame.
+    child: tuple[str, Transform] | None
+
+    def twist_at(self, stamp: int) -> tuple[Array, Array] | None:
+        return self.twist
+
+
 class OutputMessages:
     """`blank(type_name)` makes an empty message, `sequence(array)` the value of a float64[]."""
 
@@ -42,6 +56,7 @@ class OutputMessages:
         self._blank, self._sequence = blank, sequence
         self._config = config = pipeline.engine.config
         self._numbers = PoseAndTwist(pipeline.engine)
+        self._plane = LocalTangentPlane(())
         self._messages: dict[str, Any] = {}
         self._source_reports: list[Any] = []
         poses = _POSE_TOPICS if set(config.state) & {*POSE, *TWIST} else {}
@@ -64,21 +79,38 @@ class OutputMessages:
             REPORT_TOPIC: self._fill_report,
         }
 
-    def of(self, output: Output, wanted: Callable[[str], Any] = bool) -> Iterator[tuple[str, Any]]:
+    def context_of(self, output: Output) -> OutputContext:
+        pipeline, config = self._pipeline, self._config
+        twist = pipeline.engine.motion_twist(output.stamp) if config.publish_motion_twist else None
+        if child := pipeline.transform(output) if config.publish_tf else None:
+            child = child[0], self._pose(output).inverse() @ child[1]
+        return OutputContext(pipeline.datum, twist, child)
+
+    def _pose(self, output: Output) -> Transform:
+        return Transform(*self._pipeline.engine.pose_at(output, output.stamp))
+
+    def of(
+        self,
+        output: Output,
+        wanted: Callable[[str], Any] = bool,
+        context: OutputContext | None = None,
+    ) -> Iterator[tuple[str, Any]]:
         """Topic and message for each wanted topic. A message is valid until the next output."""
+        if (datum := (context or self._pipeline).datum) != self._plane.datum:
+            self._plane.move_to(datum)
         for topic, name in self._names.items():
             if (output.mean is None and topic != REPORT_TOPIC) or not wanted(name):
                 continue
-            if topic == FIX_TOPIC and not self._pipeline.datum:
+            if topic == FIX_TOPIC and not datum:
                 continue
             if (message := self._messages.get(topic)) is None:
                 message = self._messages[topic] = self._new(topic)
             if topic in _POSE_TOPICS:
-                fill(message, output.stamp, self._numbers.of(output))
+                fill(message, output.stamp, self._numbers.of(output, context and context.twist_at))
             elif topic != TF_TOPIC:
                 set_stamp(message.header.stamp, output.stamp)
                 self._fillers[topic](message, output)
-            elif not self._fill_transform(message.transforms[0], output):
+            elif not self._fill_transform(message.transforms[0], output, context):
                 continue
             yield name, message
 
@@ -131,11 +163,11 @@ class OutputMessages:
     def _fill_fix(self, message: Any, output: Output) -> None:
         numbers = self._numbers.of(output).copy()
         position, covariance = numbers[POSITION], numbers[POSE_COVARIANCE].reshape(6, 6)[:3, :3]
-        place = self._pipeline.plane.to_geodetic(position)
+        place = self._plane.to_geodetic(position)
         message.latitude, message.longitude, message.altitude = map(float, place)
         # Far from the datum, an unknown height must not leak into east and north.
         size = 3 if 'z' in self._config.state else 2
-        axes = self._pipeline.enu_axes(position)[:size, :size]
+        axes = self._plane.enu_axes(position)[:size, :size]
         covariance[:size, :size] = axes @ covariance[:size, :size] @ axes.T
         message.position_covariance[:] = covariance.ravel()
 
@@ -150,8 +182,12 @@ class OutputMessages:
         message.missing, message.disputed = list(output.missing), list(output.disputed)
         message.cost, message.optimality_gap = float(output.cost), float(output.optimality_gap)
 
-    def _fill_transform(self, message: Any, output: Output) -> bool:
-        if (found := self._pipeline.transform(output)) is None:
+    def _fill_transform(self, message: Any, output: Output, context: OutputContext | None) -> bool:
+        if context is None:
+            found = self._pipeline.transform(output)
+        else:
+            found = context.child and (context.child[0], self._pose(output) @ context.child[1])
+        if found is None:
             return False
         message.child_frame_id, (translation, rotation) = found
         set_stamp(message.header.stamp, transform_stamp(self._config, output))

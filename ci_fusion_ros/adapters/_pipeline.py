@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..config import POSE, TF_TYPE, Config, inputs_of
 from ..engine import Engine, Observation, Output, PoseSample, Refusal, Status
 from ..geometry import SECOND, Array, Transform
@@ -47,8 +45,9 @@ class Pipeline:
         assume_independent: bool = False,
         listener: Callable[[Observation], None] | None = None,
         motion_listener: Callable[[int, PoseSample], None] | None = None,
+        _engine: Engine | None = None,
     ) -> None:
-        self.engine = engine = Engine(config, assume_independent=assume_independent)
+        self.engine = engine = _engine or Engine(config, assume_independent=assume_independent)
         #: By name: each source, and 'motion' and 'motion.imu' where the motion model has them.
         self.inputs = inputs_of(config)
         self._ledger = Ledger((*self.inputs, FUSION), engine)
@@ -310,8 +309,7 @@ class Pipeline:
 
     def enu_axes(self, position: Any) -> Array:
         """The rotation from the axes of world_frame to east, north and up at a position."""
-        axes = self.plane.axes_at(*self.plane.to_geodetic(position)[:2]) if self.datum else None
-        return np.eye(3) if axes is None else axes.T
+        return self.plane.enu_axes(position)
 
     def take_statuses(self) -> list[tuple[int, Status]]:
         """With its stamp, that of each result; at rate 0 also one for each 0.5 s without."""

@@ -1,5 +1,6 @@
 """A result as the numbers of an Odometry message: pose, covariance, twist and covariance."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from ._message_fields import set_stamp
 POSITION, _QUATERNION, POSE_COVARIANCE = slice(0, 3), slice(3, 7), slice(7, 43)
 _TWIST, _TWIST_COVARIANCE = slice(43, 49), slice(49, 85)
 _NOT_ESTIMATED = 1e6
+
+Held = tuple[Array, Array] | None
 
 
 def _places(
@@ -47,8 +50,8 @@ class PoseAndTwist:
         self._numbers[POSE_COVARIANCE][::7] = self._numbers[_TWIST_COVARIANCE][::7] = _NOT_ESTIMATED
         self._output: Output | None = None
 
-    def of(self, output: Output) -> Array:
-        """They are valid until the next output."""
+    def of(self, output: Output, twist_at: Callable[[int], Held] | None = None) -> Array:
+        """They are valid until the next output. The measured twist is the engine's by default."""
         if output is not self._output:
             self._output, mean = output, output.mean
             assert mean is not None and output.covariance is not None
@@ -56,14 +59,15 @@ class PoseAndTwist:
             yaw = 0.0 if self._yaw is None else mean.item(self._yaw)
             self._numbers[_QUATERNION] = so3.quaternion_of(output.rotation, yaw)
             if self._of_motion:
-                self._copy(self._of_motion, *self._motion_twist(output.stamp))
+                held = (twist_at or self._engine.motion_twist)(output.stamp)
+                self._copy(self._of_motion, *self._motion_twist(held))
         return self._numbers
 
     def _copy(self, places: list[Array], mean: Array, covariance: Array) -> None:
         self._numbers[places[0]] = np.concatenate((mean, covariance), None)[places[1]]
 
-    def _motion_twist(self, stamp: int) -> tuple[Array, Array]:
-        size, held = self._motion_size, self._engine.motion_twist(stamp)
+    def _motion_twist(self, held: Held) -> tuple[Array, Array]:
+        size = self._motion_size
         mean, covariance = held or (np.zeros(size), np.zeros((size, size)))
         # What is unknown, or assumed to be zero, has no variance; that would mean "certain".
         return mean, covariance + np.diag(_NOT_ESTIMATED * (covariance.diagonal() == 0))

@@ -12,6 +12,7 @@ from ._staging import staged
 if TYPE_CHECKING:
     from ._player import Player
     from ._replay import NothingFusedError, replay
+    from ._smoothing import smoothed, smoothing_engine, smoothing_remark
     from ._transforms import transform_topics
     from ._writer import BagWriter
 
@@ -22,6 +23,9 @@ _MODULES = {
     'NothingFusedError': '._replay',
     'Player': '._player',
     'replay': '._replay',
+    'smoothed': '._smoothing',
+    'smoothing_engine': '._smoothing',
+    'smoothing_remark': '._smoothing',
     'transform_topics': '._transforms',
 }
 

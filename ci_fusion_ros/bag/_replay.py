@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..adapters import REPORT_TOPIC, OutputMessages, Pipeline
+from ..adapters import REPORT_TOPIC, OutputContext, OutputMessages, Pipeline
 from ..config import Config
 from ..engine import Output, Status
 from ._clock import BAG_TIME
@@ -16,6 +16,7 @@ from ._layout import METADATA, read_metadata, read_provenance
 from ._output_kinds import FileKind, FolderKind
 from ._player import Player
 from ._reader import BagReader
+from ._smoothing import smoothed, smoothing_engine, smoothing_remark
 from ._staging import staged
 from ._stamps import StampedResults
 from ._summary import Summary
@@ -57,6 +58,7 @@ def replay(
     tum: Path | None = None,
     storage: str = 'mcap',
     stamps: str | None = None,
+    smooth: bool = False,
     node: str | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -67,6 +69,7 @@ def replay(
     """Write all of the outputs, or none. `protected` files are never overwritten.
 
     `stamps` is a topic at whose stamps the results are given, in place of those at `rate`.
+    With `smooth`, each uses the whole recording.
     """
     wanted: dict[FileKind | FolderKind, Path | None] = {
         FUSED_BAG: out,
@@ -84,7 +87,8 @@ def replay(
         player = Player(
             reader, config, node=node, start=start, end=end, extra=[stamps] if stamps else []
         )
-        pipeline = Pipeline(config, sender=config.sender)
+        smoother = files.enter_context(smoothing_engine(config, smooth))
+        pipeline = Pipeline(config, sender=config.sender, _engine=smoother)
         summary = Summary(pipeline)
         stamped = (
             StampedResults(player.resolve(stamps), reader.topics, pipeline) if stamps else None
@@ -97,14 +101,20 @@ def replay(
             if kind in places
         ]
 
+        def write(output: Output, offset: int, context: OutputContext | None = None) -> None:
+            summary.add(output)
+            if fused_bag:
+                fused_bag.write(output, offset, context)
+            if output.mean is not None:
+                for export in exports:
+                    export.write(output)
+
         def take(outputs: list[Output], offset: int) -> None:
             for output in outputs:
-                summary.add(output)
-                if fused_bag:
-                    fused_bag.write(output, offset)
-                if output.mean is not None:
-                    for export in exports:
-                        export.write(output)
+                if smoother:
+                    smoother.keep(output, (offset, fused_bag and fused_bag.context_of(output)))
+                else:
+                    write(output, offset)
 
         def take_statuses(offset: int) -> None:
             for stamp, status in pipeline.take_statuses():
@@ -126,10 +136,13 @@ def replay(
         outputs = player.finish(pipeline)
         take(stamped.rest() if stamped else outputs, offset)
         take_statuses(offset)
+        for output, note in smoothed(smoother, progress=progress) if smoother else ():
+            write(output, *note)
         summary.remarks = [
             *reader.problems,
             *player.remarks,
             *(stamped.remarks() if stamped else ()),
+            *([smoothing_remark(smoother)] if smoother else ()),
         ]
         if player.clock.basis == BAG_TIME:
             summary.origin = reader.start
@@ -155,11 +168,11 @@ class _FusedBag:
         sender = pipeline.engine.config.sender or player.resolve('~')
         self._messages = messages = OutputMessages(pipeline, sender, writer.blank, lambda x: x)
         self._topics = {x: player.resolve(x) for x in messages.topics | messages.status_topics}
-        self._writer = writer
+        self._writer, self.context_of = writer, messages.context_of
         self._times = dict.fromkeys(self._topics, 0)
 
-    def write(self, output: Output, offset: int) -> None:
-        self._file(self._messages.of(output), output.stamp + offset)
+    def write(self, output: Output, offset: int, context: OutputContext | None) -> None:
+        self._file(self._messages.of(output, context=context), output.stamp + offset)
 
     def write_status(self, stamp: int, status: Status, offset: int) -> None:
         self._file(self._messages.of_status(stamp, status), stamp + offset)

@@ -79,6 +79,12 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def add_smooth_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--smooth', action='store_true', help='let each result use the later messages too'
+    )
+
+
 def add_overwrite_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--overwrite', action='store_true', help='replace what this command wrote there earlier'

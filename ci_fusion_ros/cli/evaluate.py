@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._run import add_bag_options, add_overwrite_option
+from ._run import add_bag_options, add_overwrite_option, add_smooth_option
 from ._truth_options import add_truth_options, input_paths, open_playback
 
 
@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='S',
         help='seconds over which the relative pose error is taken (default: 1)',
     )
+    add_smooth_option(parser)
     add_overwrite_option(parser)
 
 
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
         inputs = input_paths(playback, options)
         report = options.out, EVALUATION_REPORT
         with staged(report, overwrite=options.overwrite, inputs=inputs) as (folder,):
-            recording, pipeline = playback.play_both()
+            recording, pipeline = playback.play_both(smooth=options.smooth)
             evaluation = evaluate(
                 recording,
                 pipeline.health,

@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from ._run import add_bag_options, add_overwrite_option
+from ._run import add_bag_options, add_overwrite_option, add_smooth_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='TOPIC',
         help="give the results at this topic's stamps, such as a camera's, and not at `rate`",
     )
+    add_smooth_option(parser)
     add_overwrite_option(parser)
 
 
@@ -44,6 +45,7 @@ def run(options: argparse.Namespace) -> None:
             csv=options.csv,
             tum=options.tum,
             stamps=options.stamps,
+            smooth=options.smooth,
             node=options.node,
             start=options.start,
             end=options.end,

@@ -27,6 +27,7 @@ from .motion import (
     follow,
     midpoints,
 )
+from .smoother import Shelf, SmoothingEngine
 
 __all__ = [
     'Engine',

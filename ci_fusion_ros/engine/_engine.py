@@ -191,8 +191,10 @@ class Engine:
 
     def _trim(self) -> None:
         self._next_trim = self._now + SECOND
-        horizon = self._now - self._history
         self._timeline.state_at(self._now - _SETTLED)  # Faults come to light without a result too.
+        self._forget(self._now - self._history)
+
+    def _forget(self, horizon: int) -> None:
         in_use = self._parts.estimator.stamps_in_use(self._timeline.forget_observations(horizon))
         if self._solution and self._solution.belief:
             in_use.add(self._solution.belief.stamp)

@@ -1,6 +1,7 @@
 """From a mode's solution to the output that users see."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..geometry import SECOND, Array
 from ._intersection import Cost
 from ._matrices import is_sound
 from ._output import ErrorModel, Output, SourceState
-from ._space import StateSpace
+from ._space import Belief, StateSpace
 from ._streams import Solution, StreamRecord
 from .integrity import Diagnosis, Protection, Redundancy, Referee, widened_by
 from .motion import MotionModel
@@ -92,6 +93,21 @@ class Reporter:
             calibration=dict(solution.calibration),
             error_models=models,
             status=self._protection.status(covariance, solution.missing, faults, is_checked),
+        )
+
+    def revised(self, output: Output, belief: Belief) -> Output:
+        """With another estimate. What it says of the inputs stays."""
+        covariance = _definite(_on_circle(self._space, belief.covariance))
+        levels = self._protection.status(covariance, (), {}, True)
+        status = replace(
+            output.status,
+            protection_distance=levels.protection_distance,
+            protection_angle=levels.protection_angle,
+        )
+        mean, rotation, *_ = belief.point
+        cost = self._cost.of(covariance)
+        return replace(
+            output, mean=mean, covariance=covariance, rotation=rotation, cost=cost, status=status
         )
 
 

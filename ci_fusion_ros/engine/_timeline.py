@@ -30,6 +30,8 @@ class Lane(Generic[Input, State]):
         self._ranks: list[Any] = []
         #: The state before each input and after the last, as far as it is computed.
         self._states = [first]
+        #: So many of them cannot be computed again, since inputs between them are forgotten.
+        self._fixed = 1
 
     def insert(self, stamp: int, rank: Any, item: Input) -> int:
         """Return its index. `rank` orders the inputs of one stamp; an equal one is a repeat."""
@@ -68,9 +70,18 @@ class Lane(Generic[Input, State]):
         last, kept = self.after(count), sorted(index for index in pinned if 0 <= index < count)
         states = [self._states[index + 1] for index in kept]
         self._states[: count + 1] = [self._states[kept[0]] if kept else last, *states]
+        self._fixed = len(kept) + 2
         columns: tuple[list[Any], ...] = self.stamps, self.inputs, self._ranks
         for column in columns:
             column[:count] = [column[index] for index in kept]
+
+    def excerpt(self) -> tuple[tuple[list[Any], ...], list[State]]:
+        """The inputs and the few states with which `restore` makes an empty lane like this one."""
+        return (self.stamps[:], self.inputs[:], self._ranks[:]), self._states[: self._fixed]
+
+    def restore(self, inputs: tuple[list[Any], ...], states: list[State]) -> None:
+        self.stamps[:], self.inputs[:], self._ranks[:] = inputs
+        self._states = states[:]
 
     def restate(self, restated: Callable[[State], State]) -> None:
         """Replace each state by an equivalent one."""

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..adapters import TF_TYPE, Pipeline
-from ..bag import Player, Record
+from ..bag import Player, Record, smoothed, smoothing_engine, smoothing_remark
 from ..config import Config, suggestion
+from ..engine import Output, SmoothingEngine
 from ._background import in_background
 from ._file_truth import FileTruth
 from ._logs import EstimateLog
@@ -96,24 +97,36 @@ class Playback:
         for _, _, message in self._reader.messages(dict.fromkeys(topics)):
             yield from getattr(message, 'transforms', ())
 
-    def play_both(self) -> tuple[Recording, Pipeline]:
+    def play_both(self, *, smooth: bool = False) -> tuple[Recording, Pipeline]:
         """Fuse by CI, and on another core under the assumption of independence."""
-        with in_background(self._independent_results) as independent:
-            recording, pipeline = self.play(self.config, self.player.records(progress=True))
+        with (
+            smoothing_engine(self.config, smooth) as smoother,
+            in_background(partial(self._independent_results, smooth)) as independent,
+        ):
+            records = self.player.records(progress=True)
+            recording, pipeline = self.play(self.config, records, smoother)
+            if smoother:
+                self.player.remarks.append(smoothing_remark(smoother))
             for run, results in zip(recording.runs, independent(), strict=True):
                 run.results['independent'] = results
         return recording, pipeline
 
-    def _independent_results(self) -> list[EstimateLog]:
+    def _independent_results(self, smooth: bool) -> list[EstimateLog]:
         config, player = self.config, self._new_player()
         recording = Recording(config)
-        pipeline = Pipeline(config, sender=config.sender, assume_independent=True)
-        for _ in _fuse(player, player.records(), pipeline, recording, 'independent'):
-            pass
+        with smoothing_engine(config, smooth, assume_independent=True) as smoother:
+            pipeline = Pipeline(
+                config, sender=config.sender, assume_independent=True, _engine=smoother
+            )
+            for _ in _fuse(player, player.records(), pipeline, recording, 'independent'):
+                pass
         return [run.results['independent'] for run in recording.runs]
 
     def play(
-        self, config: Config, records: Iterable[tuple[int, Record]]
+        self,
+        config: Config,
+        records: Iterable[tuple[int, Record]],
+        smoother: SmoothingEngine | None = None,
     ) -> tuple[Recording, Pipeline]:
         """Fuse the player's `records` by CI."""
         recording = Recording(config, any_frame=self._any_frame, truth_fields=self._truth_fields)
@@ -126,6 +139,7 @@ class Playback:
             sender=config.sender,
             listener=lambda estimate: recording.follow_resets(pipeline).observe(estimate),
             motion_listener=lambda *pose: recording.follow_resets(pipeline).add_odometry(*pose),
+            _engine=smoother,
         )
         pipeline.engine.motion_listener = lambda *sample: recording.follow_resets(
             pipeline
@@ -184,12 +198,21 @@ def _fuse(
     kind: Kind,
 ) -> Iterator[tuple[int, Record]]:
     """Enter the results in the recording, and pass each record on once it has been fed."""
+    smoother = pipeline.engine if isinstance(pipeline.engine, SmoothingEngine) else None
+
+    def take(outputs: list[Output]) -> None:
+        for output in outputs:
+            if smoother:
+                smoother.keep(output, len(recording.runs) - 1)
+            else:
+                recording.add_output(kind, output)
+
     for now, record in records:
         outputs = player.feed(pipeline, now, record)
         recording.follow_resets(pipeline).take_statuses(pipeline)
-        for output in outputs:
-            recording.add_output(kind, output)
+        take(outputs)
         yield now, record
-    for output in player.finish(pipeline):
-        recording.add_output(kind, output)
+    take(player.finish(pipeline))
+    for output, run in smoothed(smoother, progress=kind == 'ci') if smoother else ():
+        recording.add_output(kind, output, run)
     recording.take_statuses(pipeline)

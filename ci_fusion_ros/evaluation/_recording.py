@@ -90,8 +90,8 @@ class Recording:
                 self._received[name] = account.received
                 self.runs[-1].motion[name].append(account.last_heard)
 
-    def add_output(self, kind: Kind, output: Output) -> None:
-        run, mean, covariance = self.runs[-1], output.mean, output.covariance
+    def add_output(self, kind: Kind, output: Output, run_number: int = -1) -> None:
+        run, mean, covariance = self.runs[run_number], output.mean, output.covariance
         if kind == 'ci':
             run.reports.append(output)
         if mean is not None and covariance is not None:

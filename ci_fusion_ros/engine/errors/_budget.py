@@ -153,6 +153,31 @@ class ErrorBudget(NamedTuple):
         free = (*(each for each in free if each != group), *[group] * len(fewer))
         return ErrorBudget(matrices, self.cross, self.inputs, free)
 
+    def plus(self, later: 'ErrorBudget') -> 'ErrorBudget':
+        """The budget of the sum with an error that is made of later samples. It changes the arrays.
+
+        Given u at present, its past and future are independent, so their covariance is C D' for
+        the later error's D. The result is only for `bound`: it has no C.
+        """
+        matrices, start = self.matrices, _FIXED + _EACH * len(later.inputs)
+        places = {(each.key, each.width): at for at, each in enumerate(self.inputs)}
+        inputs, end = list(self.inputs), _FIXED + _EACH * len(self.inputs)
+        parts = [matrices[:end]]
+        matrices[:_FIXED] += later.matrices[:_FIXED]
+        for at, each in zip(range(_FIXED, start, _EACH), later.inputs, strict=True):
+            terms = later.matrices[at : at + _EACH]
+            if (index := places.get((each.key, each.width))) is None:
+                inputs.append(each)
+                parts.append(terms)
+                continue
+            first, ours = self.inputs[index].first, _FIXED + _EACH * index
+            theirs = later.cross[:, :, each.first : each.first + each.width]
+            half = self.cross[:, :, first : first + each.width] @ theirs.swapaxes(1, 2)
+            matrices[ours : ours + _EACH] += terms
+            matrices[ours + 1 : ours + _EACH] += half + half.swapaxes(1, 2)
+        matrices = np.concatenate([*parts, matrices[end:], later.matrices[start:]])
+        return ErrorBudget(matrices, self.cross[:, :, :0], tuple(inputs), self.free + later.free)
+
     def bound(self, size: int, known: Correlations) -> tuple[Array, list[float]]:
         """That of the first `size` components, and the factors on WHITE, inputs and free terms."""
         block, count = self.matrices[:, :size, :size], len(self.inputs)

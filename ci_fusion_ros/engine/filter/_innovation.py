@@ -15,6 +15,7 @@ from ..errors import FRESH, WAIVED, Shares, SourceEvidence
 from ..integrity import heavy_tail_scale
 from ..motion import MotionModel
 from ._assumptions import Assumptions
+from ._operation import Operation
 from ._state import Estimate
 
 #: The time constant (s) that the gain gives a drift, as of a receiver's multipath and atmosphere.
@@ -112,6 +113,7 @@ class Innovations:
         return Innovation(prior, observation, residual, h, *parts)
 
     def _with_nuisances(self, prior: Estimate, observation: Observation, drifts: bool) -> Estimate:
+        size = len(prior.nominal)
         blocks, parameters, rows = (
             prior.nuisances.blocks,
             observation.model.parameters,
@@ -130,7 +132,10 @@ class Innovations:
             prior = prior.with_nuisances(
                 key, [0.0] * rows, [1.0] * rows, 1 / _DRIFT_TIME, [0.0] * rows
             )
-        return prior
+        if len(prior.nominal) == size:
+            return prior
+        white = np.pad(prior.budget.matrices[FRESH, size:, size:], (size, 0))
+        return prior.after(Operation(np.eye(len(white), size), white))
 
     def _with_curvature(self, prior: Estimate, observation: Observation, h: Array) -> Array:
         """The source's covariance, with what the Jacobian misses at the tip of its lever."""

@@ -1,6 +1,7 @@
 """The prediction: x <- f(x), and e <- F e + noise + drift."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._space import Belief, StateSpace
 from ..errors import FRESH, MOTION, NOMINAL, WAIVED, WHITE, Correlations, ErrorBudget, Modelled
 from ..motion import MotionModel, Rest, Step, Trust
 from ._assumptions import Assumptions
+from ._operation import Correction, Operation
 from ._state import Estimate
 
 #: The linearisation error is that of at most so many nominal standard deviations of the heading.
@@ -79,6 +81,7 @@ class Predictor:
             nuisances = nuisances._replace(values=kept * nuisances.values)
         budget = estimate.budget.transformed(jacobian, seconds)
         matrices = budget.matrices
+        carried = None if estimate.operations is None else matrices[FRESH].copy()
         matrices[NOMINAL:WHITE:FRESH, :moved, :moved] += step.noise
         if len(nuisances.values):
             walk, at = seconds * nuisances.walk, np.arange(moved, len(matrices[0]))
@@ -95,12 +98,16 @@ class Predictor:
                 waived += (1 - trust.persistent**2) * persistent**2
                 matrices[WAIVED, :moved, :moved] += (axes * waived).dot(axes.T)
         shortening, curvature = self._shortening(estimate, step, budget)
-        budget = self._with_drift(budget, stamp, shortening, step.drift)
+        budget = self._with_drift(budget, None, stamp, shortening, step.drift)
         corrections = (
             estimate.corrections if jacobian is None else jacobian.dot(estimate.corrections)
         )
         rest = estimate.columns, nuisances, estimate.removed, allowed, curvature
-        return Estimate(stamp, step.point, budget, corrections, *rest), step
+        prior = Estimate(stamp, step.point, budget, corrections, *rest, estimate.operations)
+        if carried is not None:
+            drift = partial(self._with_drift, stamp=stamp, shortening=shortening, drift=step.drift)
+            prior = prior.after(Operation(jacobian, matrices[FRESH] - carried, drift, seconds))
+        return prior, step
 
     def _shortening(
         self, estimate: Estimate, step: Step, budget: ErrorBudget
@@ -131,8 +138,14 @@ class Predictor:
         return math.sqrt(size) * arm[:, None], curvature
 
     def _with_drift(
-        self, budget: ErrorBudget, stamp: int, shortening: Array | None, drift: Array | None
+        self,
+        budget: ErrorBudget,
+        through: Array | None,
+        stamp: int,
+        shortening: Array | None,
+        drift: Array | None,
     ) -> ErrorBudget:
+        """Add the persistent errors, times the square matrix `through` (None: I)."""
         if (shortening is None and drift is None) or self._assume_independent:
             return budget
         loading = np.zeros((budget.matrices.shape[1], 1 + (0 if drift is None else drift.shape[1])))
@@ -140,6 +153,8 @@ class Predictor:
             loading[: self._moved, :1] = shortening
         if drift is not None:
             loading[: self._moved, 1:] = drift
+        if through is not None:
+            loading = through.dot(loading)
         group = self._known.motion_group
         if not self._models_errors:
             return budget.with_free(loading.dot(loading.T), group)
@@ -152,15 +167,22 @@ class Predictor:
         h = identity(len(estimate.nominal))[size:][entries]
         expected = h @ estimate.nominal @ h.T
         gain = h.T @ solve(expected + white * identity(len(h)), expected).T
-        budget = estimate.budget.transformed(identity(len(gain)) - gain @ h)
+        remaining, drift = identity(len(gain)) - gain @ h, None
+        budget = estimate.budget.transformed(remaining)
         budget.matrices[NOMINAL:WHITE:FRESH] += white * gain @ gain.T
         if lasting:
             # It is the turn rate's persistent error, whose columns are the last of the motion's.
             drift = np.zeros((self._moved, axes))
             drift[:, -len(h) :] = -math.sqrt(lasting) * gain[: self._moved]
-            budget = self._with_drift(budget, estimate.stamp, None, drift)
+        add_drift = partial(self._with_drift, stamp=estimate.stamp, shortening=None, drift=drift)
+        budget = add_drift(budget, None)
         calibration = estimate.point.calibration
-        calibration = calibration + (gain @ (mean - calibration[entries]))[size : self._moved]
+        offset = gain @ (mean - calibration[entries])
+        calibration = calibration + offset[size : self._moved]
+        correction = Correction(offset, gain @ h, identity(len(gain)), estimate.nominal)
+        estimate = estimate.after(
+            Operation(remaining, white * gain @ gain.T, add_drift, 0.0, correction)
+        )
         return estimate._replace(
             point=estimate.point._replace(calibration=calibration), budget=budget
         )

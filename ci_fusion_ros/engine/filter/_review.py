@@ -12,6 +12,7 @@ from .._space import StateSpace
 from ..errors import MOTION, NOMINAL, WAIVED, WHITE, MotionEvidence, Tally
 from ..motion import STATED, Allowance, MotionModel
 from ._innovation import Innovation
+from ._operation import Operation
 from ._state import Estimate, State
 
 #: An innovation of so many sigmas restores the noise that evidence had ruled out. Sound ones reach
@@ -87,4 +88,5 @@ def with_stated_noise(state: State, prior: Estimate) -> State:
     budget = prior.budget.transformed(None)
     budget.matrices[[NOMINAL, WHITE]] += budget.matrices[WAIVED]
     budget.matrices[WAIVED] = 0.0
+    prior = prior.after(Operation(None, prior.budget.matrices[WAIVED]))
     return state._replace(estimate=prior._replace(budget=budget), motion=state.motion.discarded())

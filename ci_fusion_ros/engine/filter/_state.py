@@ -13,6 +13,7 @@ from .._streams import NOTHING, Streams
 from ..errors import NOMINAL, ErrorBudget, MotionEvidence, SourceEvidence
 from ..integrity import Watch
 from ..motion import STATED, Trust
+from ._operation import Operation
 
 
 class Nuisances(NamedTuple):
@@ -47,10 +48,18 @@ class Estimate(NamedTuple):
     allowed: Array | float = 0.0
     #: The nominal standard deviation of the linearisation error since the last position, in m.
     curvature: float = 0.0
+    #: All that has changed the budget since a smoother set this to (). A new start has None again.
+    operations: tuple[Operation, ...] | None = None
 
     @property
     def nominal(self) -> Array:
         return self.budget.matrices[NOMINAL]
+
+    def after(self, operation: Operation) -> 'Estimate':
+        """With the operation noted, if a smoother has asked for that."""
+        if self.operations is None:
+            return self
+        return self._replace(operations=(*self.operations, operation))
 
     def with_nuisances(
         self,

@@ -207,6 +207,16 @@ class Filter:
         belief = self._initialiser.widened(state.memory, solution.belief)
         return solution if belief is solution.belief else solution._replace(belief=belief)
 
+    def published(self, state: State, estimate: Estimate) -> Belief:
+        return self._initialiser.widened(state.memory, self._predictor.belief(estimate))
+
+    def advanced(self, state: State, stamp: int) -> State:
+        """Only predicted to a later stamp, unless a sample that is yet to come may change that."""
+        if state.estimate is None or stamp <= state.estimate.stamp:
+            return state
+        estimate, step = self._predictor.predict(state.estimate, stamp, state.trust)
+        return state if step and step.is_provisional else state._replace(estimate=estimate)
+
     def stamps_in_use(self, state: State) -> set[int]:
         """Those from which the motion may still be asked for."""
         stamps = {stamp for each in state.streams.values() for stamp in each.stamps}

@@ -11,6 +11,7 @@ from ..motion import MotionModel
 from ._assumptions import Assumptions
 from ._gain import Gain
 from ._innovation import Innovation
+from ._operation import Correction, Operation
 from ._state import Estimate
 
 #: Streams whose white share is measured at a time.
@@ -50,7 +51,7 @@ class Updater:
         left = max([abs(remaining.item(at, at)) for at in self._space.position.columns], default=0)
         corrections, columns = _recorded(prior, observation, offset)
         curvature = min(left, 1.0) * prior.curvature
-        return Estimate(
+        posterior = Estimate(
             prior.stamp,
             point,
             budget,
@@ -60,7 +61,25 @@ class Updater:
             removed,
             prior.allowed,
             curvature,
+            prior.operations,
         )
+        if prior.operations is None:
+            return posterior
+        return posterior.after(self._operation(innovation, gain, remaining, reset))
+
+    def _operation(
+        self, innovation: Innovation, gain: Gain, remaining: Array, reset: Array | None
+    ) -> Operation:
+        assert gain.matrix is not None
+        is_kalman, nominal = gain.covariance is None, innovation.prior.nominal
+        spread = innovation.expected + innovation.noise if is_kalman else None
+        is_dependent = self._sources[innovation.observation.source].independent < 1
+        seen = innovation.residual, innovation.h, gain.matrix, nominal, spread, reset, is_dependent
+
+        def add_source(budget: ErrorBudget, through: Array) -> ErrorBudget:
+            return self._with_source(budget, innovation, through, is_kalman)
+
+        return Operation(remaining, None, add_source, 0.0, Correction(*seen))
 
     def _with_source(
         self, budget: ErrorBudget, innovation: Innovation, gain: Array, is_averaged: bool

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import io
+import pickle
 import sys
 import types
 from collections import defaultdict
@@ -13,6 +14,7 @@ import numpy as np
 
 from ci_fusion_ros.adapters import Pipeline, diagnose
 from ci_fusion_ros.config import inputs_of, read_parameters
+from ci_fusion_ros.engine import SmoothingEngine
 from support.messages import EPOCH
 from support.world import earth
 from support.world.scores import Track
@@ -85,6 +87,25 @@ class Trial:
             means = means + [origin.get(name, 0.0) for name in names]
         covariances = np.reshape(covariances, (size, len(names), len(names)))
         return Track(names, (np.array(stamps, dtype=np.int64) - EPOCH) / 1e9, means, covariances)
+
+
+class SmoothedTrial(Trial):
+    """`track` is the filter's until `smooth` is called."""
+
+    def __init__(self, config):
+        shelf = types.SimpleNamespace(put=pickle.dumps, get=pickle.loads)
+        super().__init__(config, _engine=SmoothingEngine(config, shelf))
+
+    def collect(self, now, outputs):
+        super().collect(now, outputs)
+        for output in outputs:
+            self.pipeline.engine.keep(output)
+
+    def smooth(self):
+        outputs = [x for x, _ in self.pipeline.engine.smoothed() if x.mean is not None]
+        self.results = [(x.stamp, x.mean, x.covariance) for x in outputs]
+        self.statuses = [x.status for x in outputs]
+        return self
 
 
 def footprint(root):
