@@ -39,8 +39,8 @@ def run() -> list[Figure]:
     rover = {IMU_TYPE: 200, ODOMETRY_TYPE: 50, FIX_TYPE: 10}
     drone = {IMU_TYPE: 200, ODOMETRY_TYPE: 10, FIX_TYPE: 5}
     return [
-        _compare('A rover', 'gnss_imu_wheels.yaml', 20.0, rover, 0.4),
-        _compare('A drone', 'drone.yaml', 50.0, drone, 0.6),
+        _compare('A rover', 'gnss_imu_wheels.yaml', 20.0, rover, 0.35),
+        _compare('A drone', 'drone.yaml', 50.0, drone, 0.5),
     ]
 
 

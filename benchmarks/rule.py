@@ -25,7 +25,7 @@ def run() -> list[Figure]:
     rng = np.random.default_rng(0)
     pairs = _problems(rng, 100, 6, [4, 4])
     return [
-        _against_textbook(PAIR, pairs, 5),
+        _against_textbook(PAIR, pairs, 6),
         _against_inverting_textbook(pairs),
         _against_stone_soup(_problems(rng, 100, 6, [6, 6])),
         _against_slsqp(_problems(rng, 20, 6, [3] * 8)),

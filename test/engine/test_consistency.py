@@ -60,6 +60,7 @@ def rover_scores(rover, seed):
 @pytest.mark.parametrize(
     ('rover', 'runs', 'ratio'), [('parked', 1, 1.1), ('white', 1, 1.1), ('outage', 3, 0.3)]
 )
+@pytest.mark.slow
 def test_a_rover_is_as_accurate_as_with_a_textbook_ekf(rover, runs, ratio):
     scores = [rover_scores(rover, seed) for seed in range(runs)]
     ours, theirs = map(pooled, zip(*scores, strict=True))

@@ -130,3 +130,17 @@ def test_errors_that_conspire_stay_within_the_bound(name):
 def test_sources_that_keep_disagreeing_end_the_ok(apart, level):
     errors = 0.1 * white(100, 2) + [0.0, apart]
     assert fed(engine_of({'a': {}, 'b': {}}), errors).status.level == level
+
+
+def test_the_bound_grows_by_what_the_wheel_scale_leaves_open():
+    """Ten metres at a scale that is known to a tenth, with no other error."""
+    motion = {'model': 'odometry', 'topic': 'unused', 'scale_variance': 0.01}
+    motion['gyro_bias_variance'] = 0.0
+    initial = {'mean': [0, 0, 0], 'variance': 1e-12}
+    engine = engine_of({'a': {}}, state='x y yaw', motion=motion, initial=initial, cost='trace')
+    for step in range(1, 107):
+        engine.advance(step * STEP)
+        engine.add_twist(step * STEP, [1.0, 0.0, 0.0], np.zeros((3, 3)))
+    for metres in (10.0, 10.5):  # Between checkpoints, the bound is carried on.
+        output = engine.estimate(round((metres + 0.1) * SECOND))
+        assert output.covariance[0, 0] == pytest.approx(0.01 * metres**2, rel=0.02)

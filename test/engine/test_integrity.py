@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from ci_fusion_ros.engine import Status
+from ci_fusion_ros.engine._carrier import Linearised
+from ci_fusion_ros.engine._space import Belief, Point
+from ci_fusion_ros.engine.integrity._gate import covariance_union
+from support.rig import WHEELS, Rig
 from support.world import campaign
 
 pytestmark = pytest.mark.slow
@@ -33,3 +37,24 @@ def test_a_speed_with_the_wrong_sign_is_never_taken_for_a_turn_about():
 def test_exposure_counts_only_the_time_beyond_a_status_that_is_ok():
     statuses = [Status(level, '', (), 1.0, 1.0, 0.999) for level in (0, 0, 0, 1, 0, 0)]
     assert campaign.exposure(np.arange(1.0, 7), [2, 2, 2, 2, 2, 0], [0] * 6, statuses) == 2
+
+
+@pytest.mark.parametrize('mode', ['snapshot', 'recursive'])
+def test_a_tag_wins_by_priority_and_its_verdict_outlasts_its_sight(mode):
+    sources = {'tag': {'priority': 1, 'timeout': 1.0}, 'localizer': {}}
+    rig = Rig(sources, mode=mode, motion=WHEELS, rate=5.0)
+    for time in np.arange(0.0, 20.0, 0.2):
+        rig.send('motion', make.twist(time, (0.5,), cov=np.diag([1e-2, 1e-2, 1, 1, 1, 1e-6])))
+        rig.send('localizer', make.pose(time, (0.5 * time + 3.0, 0), cov=0.01))
+        if time < 8:
+            rig.send('tag', make.pose(time + 0.01, (0.5 * time + 0.005, 0), cov=1e-4))
+    output = rig.at(19.8)
+    assert output.mean[0] == pytest.approx(9.9, abs=0.3)
+    assert output.status.level == Status.DEGRADED and 'localizer' in output.status.inputs
+
+
+def test_the_covariance_union_holds_whichever_of_the_two_is_right():
+    belief = Belief(0, Point(np.zeros(2), None), np.diag([1.0, 4.0]))
+    other = Linearised(np.array([10.0]), np.eye(2)[:1], np.array([[9.0]]), np.array([[9.0]]))
+    widened = covariance_union(belief, other).covariance
+    assert widened == pytest.approx(np.diag([1.0 + 100.0 + 9.0, 4.0]))

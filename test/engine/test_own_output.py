@@ -26,6 +26,7 @@ def score(loop, kind):
         ('peer', ESTIMATE, 0.416, 2.89),
     ],
 )
+@pytest.mark.slow
 def test_the_covariance_holds_and_the_mean_is_no_worse_than_released(loop, kind, position, heading):
     ours = score(loop, kind)
     assert ours.inside >= 0.95 and ours.position <= position and ours.heading <= heading

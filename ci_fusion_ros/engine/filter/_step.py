@@ -92,6 +92,11 @@ class Filter:
             state, record = self._contest(state, record, innovation)
             if record.rejection:
                 return state._replace(streams=with_record(state.streams, record))
+        elif rejection := self._referee.still_outvoted(state.streams, record):
+            record = record._replace(rejection=rejection)
+            return state._replace(
+                streams=with_record(state.streams, record), refusal=record.refusal
+            )
         elif is_surprise(state, innovation):
             state = with_stated_noise(state, prior)
         if state.estimate is not before and state.estimate is not None:  # It has been widened.

@@ -27,6 +27,9 @@ _HEAVY_TAIL_PROBATION = 10.0
 #: After an outage, a source is on probation for at least this share of its length, since a
 #: receiver's first fixes are its worst.
 _SHARE_OF_OUTAGE = 0.25
+#: A source that was outvoted returns only within this share of the gate. Otherwise the mere growth
+#: of the dead reckoning's error would let it back, once its opponents have fallen silent.
+_RETURN = 0.3
 #: Leaving each out in turn costs a fusion each, so only this many are tried.
 _MOST_SUSPECTS = 16
 #: A faulty source that alone sees a component is taken to be off by so many of its sigmas there.
@@ -108,7 +111,9 @@ class Referee:
                     shared = self.is_usable(other, other.stamp) and overlap(
                         self._carrier, each, other
                     )
-                    if shared and (apart := separation(*shared)) > gate_of(self._config, each):
+                    if shared and (apart := separation(*shared)) > _RETURN * gate_of(
+                        self._config, each
+                    ):
                         excluded[each] = Exclusion(apart, mahalanobis(*shared[:2]), False)
         return excluded
 
@@ -197,6 +202,16 @@ class Referee:
             for x, rank in zip((one, other), ranks, strict=True)
             if rank == min(ranks)
         ]
+
+    def still_outvoted(self, streams: Streams, record: StreamRecord) -> Rejection | None:
+        """For an observation within the gate: its stream's rejection, if that goes on."""
+        last = streams.get(record.observation.stream)
+        if last is None or (before := last.rejection) is None or before.run < _FEWEST_TO_FOLLOW:
+            return None
+        is_outvoted = not (before.is_disputed or before.is_excluded) and before.probation is None
+        if is_outvoted and record.distance > _RETURN * gate_of(self._config, record.observation):
+            return before._replace(run=before.run + 1)
+        return None
 
     def contest(
         self, streams: Streams, record: StreamRecord, residual: Array, covariance: Array
