@@ -1,4 +1,4 @@
-"""Every Python block in the README and the docs runs. The blocks of a page share their names."""
+"""The manual's links lead somewhere, and its Python runs. A page's blocks share their names."""
 
 import re
 import textwrap
@@ -26,5 +26,19 @@ def test_code_runs(page, tmp_path, monkeypatch):
 
 
 def test_library_manual_covers_every_public_name():
-    words = set(re.findall(r'\w+', (ROOT / 'docs' / 'library.md').read_text(encoding='utf-8')))
+    words = set(re.findall(r'\w+', (ROOT / 'docs' / 'python.md').read_text(encoding='utf-8')))
     assert set(core.__all__) <= words
+
+
+def anchors_of(page):
+    headings = re.findall(r'^#+ (.*)', page.read_text(encoding='utf-8'), re.MULTILINE)
+    return {re.sub(r'[^\w -]', '', each.lower()).replace(' ', '-') for each in headings}
+
+
+@pytest.mark.parametrize('page', [*PAGES, *ROOT.glob('CONTRIBUTING.md')], ids=lambda x: x.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r'\]\((?!https?:)([^)#]*)#?([^)]*)\)', page.read_text(encoding='utf-8'))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f'{path}#{anchor}'

@@ -27,7 +27,8 @@ REST = {
 
 def blocks():
     for page in (ROOT / 'README.md', *sorted(ROOT.glob('docs/*.md'))):
-        text = page.read_text(encoding='utf-8')
+        # That section needs its package installed, which engine/test_own_models.py does.
+        text = page.read_text(encoding='utf-8').partition('## Your own model')[0]
         for block in BLOCK.finditer(text):
             line = text.count('\n', 0, block.start()) + 1
             yield pytest.param(textwrap.dedent(block[1]), id=f'{page.name}:{line}')

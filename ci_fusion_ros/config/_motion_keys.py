@@ -23,7 +23,7 @@ class MotionConfig(InputConfig, InertialKeys):
     """`motion`: how estimates are carried through time."""
 
     model: str = declare(_read_model, 'static',
-        f'One of {", ".join(MOTION_MODELS)}; or [your own](engine.md#your-own-model).')
+        f'One of {", ".join(MOTION_MODELS)}; or [your own](python.md#your-own-model).')
     type: str = declare(read.message_type, ODOMETRY_TYPE,
         "The odometry model's message type: one with a twist, or with input: pose one with a pose.")
     input: str = declare(read.choice('twist', 'pose'), 'twist',

@@ -71,7 +71,7 @@ class SourceConfig(InputConfig):
         'What the fields observe: one row for each field and one column for each state '
         'component, as in "0.6 0.8 0; 0 0 1". Unset: the components of the same names.')
     model: str = declare(read.text, '',
-        '[Your own model](engine.md#your-own-model) of what the fields observe, in place of h.')
+        '[Your own model](python.md#your-own-model) of what the fields observe, in place of h.')
     independent: float = declare(read.number(0.0, 1.0), 0.0,
         'Share of the covariance known to be independent of everything else, its own earlier '
         'messages included. At 0 the published covariance allows for any correlation; at 1 it is '

@@ -26,7 +26,7 @@ def without_gyro(node: Filter, parts: list[Part]) -> list[Part]:
 
 def write_inertial(node: Filter, out: Section) -> None:
     parameters, key = node.parameters, node.inertial
-    out.set('model', 'inertial', "with a MEMS unit's noise; see docs/inertial.md to set your own")
+    out.set('model', 'inertial', "with a MEMS unit's noise; see docs/motion.md to set your own")
     out.set('topic', parameters.get(key, read.topic, ''), key)
     parameters.converted(key, 'motion.topic')
     parameters.converted(f'{key}_config', 'motion.model: inertial')

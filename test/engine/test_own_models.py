@@ -20,7 +20,7 @@ from ci_fusion_ros.engine import Engine, MeasurementModel, Observation, Paramete
 from support.messages import EPOCH, make, ns
 from support.rig import Rig
 
-MANUAL = (Path(__file__).parents[2] / 'docs' / 'engine.md').read_text().split('## Your own')[1]
+MANUAL = (Path(__file__).parents[2] / 'docs' / 'python.md').read_text().split('## Your own')[1]
 BLOCKS = dict(re.findall(r'```(\w+)\n(.*?)```', MANUAL, re.DOTALL))
 START = {'mean': [1.0, 2.0], 'variance': 1.0}
 
