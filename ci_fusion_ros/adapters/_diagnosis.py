@@ -19,7 +19,7 @@ _STALE_SECONDS, _STALE_INTERVALS = 1.0, 5
 #: While these last, the input is of no use although its messages are accepted.
 _SEVERE = frozenset(('imu_in_g', 'imu_in_degrees', 'imu_flipped', 'imu_gravity', 'imu_incomplete'))
 #: These explain the faults that they cause, such as `gated`, and so are shown before them.
-_EXPLAINING = frozenset(('compass_offset', 'frozen', 'stamp_offset', 'datum_moved'))
+_EXPLAINING = frozenset(('compass_offset', 'frozen', 'stamp_offset', 'datum_moved', 'anchor_moved'))
 
 
 class Verdict(NamedTuple):

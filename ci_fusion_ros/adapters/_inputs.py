@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ..config import ESTIMATE_TYPE, IMU_TYPE, MotionConfig, SourceConfig
+from ..config import ESTIMATE_TYPE, IMU_TYPE, MotionConfig, SourceConfig, is_anchored, reading_keys
 from ..engine import Engine, Observation, Output, PoseSample
 from ..geometry import Array
 from ._ageing import aged
@@ -14,7 +14,7 @@ from ._motion_input import MOTION_READERS, DriftingSource, MotionReader
 from ._standard_source import StandardSource
 from ._start_pose import Answers, start_pose_of
 from .monitors import Monitors
-from .readers import EstimateSource
+from .readers import AnchorSource, EstimateSource, MappedSource
 
 
 class Listeners(NamedTuple):
@@ -36,7 +36,7 @@ class Inputs:
         self._listener = listeners.observation
         self._answers: Answers | None = None
         self._motion: dict[str, MotionReader] = {}
-        self._sources: dict[str, StandardSource | EstimateSource] = {}
+        self._sources: dict[str, StandardSource | EstimateSource | AnchorSource | MappedSource] = {}
         #: The inputs that may tell a planar state its tilt.
         self._imus: dict[str, tuple[Callable[[Any, int, str], None], str]] = {}
         for name, each in settings.items():
@@ -45,6 +45,10 @@ class Inputs:
                 self._motion[name] = MOTION_READERS[engine.config.motion.model](context, each)
             elif each.drifting:
                 self._motion[name] = DriftingSource(name, context, each, listeners.motion)
+            elif is_anchored(each):
+                self._sources[name] = AnchorSource(name, context, each)
+            elif reading_keys(each).value_field:
+                self._sources[name] = MappedSource(name, context, each)
             else:
                 kind = EstimateSource if each.type == ESTIMATE_TYPE else StandardSource
                 self._sources[name] = kind(name, context, each)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..config import POSE, TF_TYPE, Config, inputs_of
+from ..config import FIELDS_OF_TYPE, POSE, TF_TYPE, Config, inputs_of
 from ..engine import Engine, Observation, Output, PoseSample, Refusal, Status
 from ..geometry import SECOND, Array, Transform
 from ._datum import DatumMoved, DatumVote
@@ -16,7 +16,6 @@ from ._imu_fallback import ImuFallback
 from ._inputs import Inputs, Listeners
 from ._latched import LatchedMessages
 from ._measurement import ReaderContext
-from ._message_fields import stamp_of
 from ._published_transform import PublishedTransform
 from ._reseeding import is_seed
 from ._resumption import Resumption, SavedState, resumed_start
@@ -26,6 +25,7 @@ from ._tilt import Tilt
 from ._transform_filter import TransformFilter
 from ._waiting import Arrival, WaitingRoom
 from .monitors import Monitors, Odometer
+from .readers import stamp_in
 
 
 class Pipeline:
@@ -220,7 +220,9 @@ class Pipeline:
             picked = transforms.pick(message, received or self.engine.now)
             return [out for each in picked for out in self._receive(name, each, False, received)]
         settings = self.inputs[name]
-        if not (latched or settings.qos == 'latched') or name not in self.engine.config.sources:
+        # Only an estimate with a header can be carried over the time that it was kept.
+        may_be_kept = (latched or settings.qos == 'latched') and settings.type in FIELDS_OF_TYPE
+        if not may_be_kept or name not in self.engine.config.sources:
             return self._receive(name, message, False, received)
         if not self._latched.keep(name, message):
             return []
@@ -240,7 +242,7 @@ class Pipeline:
             if self._sender and getattr(message, 'sender', '') == self._sender:
                 raise Refusal('own_echo', 'it is our own estimate')
             if settings.stamp == 'header':
-                stamp = stamp_of(message)
+                stamp = stamp_in(message, settings)
             else:  # A simulated clock may stand still between two messages.
                 stamp = max(received or self.engine.now, self._receipts.get(name, -1) + 1)
                 self._receipts[name] = stamp

@@ -86,7 +86,9 @@ class ReplayClock:
             return max(stamp_of(message), 0)
         # Of a TFMessage. Localizers date their map -> odom ahead, so that one does not count.
         current = (
-            each for each in message.transforms if each.child_frame_id.lstrip('/') != self._odom
+            each
+            for each in getattr(message, 'transforms', ())
+            if each.child_frame_id.lstrip('/') != self._odom
         )
         return min((stamp for each in current if (stamp := stamp_of(each)) > 0), default=0)
 

@@ -4,25 +4,30 @@ from . import _names as names
 from . import _values as readers
 from ._build import build_config
 from ._derived import (
+    anchor_frame_of,
     fold,
     inputs_of,
+    is_anchored,
     motion_fields,
     observed_name,
     odometry_axes,
     parent_frame_of,
     published_child,
+    reading_keys,
     resolve_cost,
     source_fields,
     source_h,
 )
 from ._editing import edited
 from ._errors import ConfigError, suggestion
+from ._field_paths import steps_of
 from ._file import ParameterFile, leaves, load_config, parameter_blocks, read_parameters
 from ._inertial_rules import is_world_level
 from ._models import find_model
 from ._motion_keys import MOTION_MODELS, MotionConfig
 from ._names import (
     ESTIMATE_TYPE,
+    FIELDS_OF_TYPE,
     FIX_TYPE,
     IMU_TYPE,
     ODOMETRY_TYPE,

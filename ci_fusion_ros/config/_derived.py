@@ -3,13 +3,25 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import ConfigError
 from ._motion_keys import MotionConfig
-from ._names import ESTIMATE_TYPE, FIELDS_OF_TYPE, IMU_TYPE, PLANAR_TWIST, POSE, TURN_RATE, TWIST
+from ._names import (
+    ANCHOR_TYPES,
+    FIELDS_OF_TYPE,
+    IMU_TYPE,
+    PLANAR_TWIST,
+    POSE,
+    RANGE_TYPE,
+    SIGHTED,
+    SIGHTING_TYPE,
+    TURN_RATE,
+    TWIST,
+)
 from ._schema import Config
 from ._source_keys import SourceConfig
 from ._values import Matrix
@@ -20,9 +32,42 @@ def observed_name(source: SourceConfig, field: str) -> str:
     return f'v{field}' if source.differential and field in POSE else field
 
 
+def is_anchored(source: SourceConfig) -> bool:
+    """Whether it measures ranges or bearings to anchors. `h` says that such names are the user's."""
+    if source.type in ANCHOR_TYPES and not source.fields:
+        return True
+    is_read = bool(source.value_field) or source.type in ANCHOR_TYPES
+    return is_read and bool(source.fields) and set(source.fields) <= set(SIGHTED) and not source.h
+
+
+def reading_keys(source: SourceConfig) -> SourceConfig:
+    """With the field paths that its type implies."""
+    if source.type == SIGHTING_TYPE:
+        return replace(source, id_field=source.id_field or 'target')
+    return _range_keys(source) if source.type == RANGE_TYPE else source
+
+
+@lru_cache(maxsize=256)
+def _range_keys(source: SourceConfig) -> SourceConfig:
+    is_named = source.anchor_frame and '{id}' not in source.anchor_frame
+    return replace(
+        source,
+        value_field=source.value_field or ('range',),
+        variance_field=source.variance_field or ('variance',),
+        id_field=source.id_field or ('' if is_named else 'header.frame_id'),
+    )
+
+
+def anchor_frame_of(source: SourceConfig, anchor: str | int) -> str:
+    pattern = source.anchor_frame or ('{id}' if isinstance(anchor, str) else 'anchor_{id}')
+    return pattern.replace('{id}', str(anchor))
+
+
 def source_fields(config: Config, source: SourceConfig) -> tuple[str, ...]:
     """The fields taken from a source; empty if its Estimate messages decide."""
-    if source.fields or source.type == ESTIMATE_TYPE:
+    if source.type in ANCHOR_TYPES and not source.fields:
+        return ANCHOR_TYPES[source.type]
+    if source.fields or source.value_field or not FIELDS_OF_TYPE.get(source.type):
         return source.fields
     offered = FIELDS_OF_TYPE[source.type]
     if source.differential or source.drifting:
@@ -32,6 +77,8 @@ def source_fields(config: Config, source: SourceConfig) -> tuple[str, ...]:
 
 def source_h(config: Config, source: SourceConfig) -> NDArray[np.float64]:
     """H with one row for each field; no rows if the source's Estimate messages decide."""
+    if is_anchored(source):
+        return np.zeros((1, len(config.state)))
     if source.h:
         return fold(source.h, len(config.state))
     if source.model:  # It states no component outright.

@@ -23,6 +23,11 @@ ODOMETRY_TYPE = 'nav_msgs/msg/Odometry'
 IMU_TYPE = 'sensor_msgs/msg/Imu'
 FIX_TYPE = 'sensor_msgs/msg/NavSatFix'
 ESTIMATE_TYPE = 'ci_fusion_ros/msg/Estimate'
+RANGE_TYPE = 'sensor_msgs/msg/Range'
+SIGHTING_TYPE = 'ci_fusion_ros/msg/Sighting'
+#: What is measured to an anchor, and the types that say so without field paths.
+SIGHTED = ('range', 'bearing')
+ANCHOR_TYPES = {RANGE_TYPE: ('range',), SIGHTING_TYPE: SIGHTED}
 
 
 class MessageType(NamedTuple):

@@ -36,6 +36,12 @@ def _check_state(config: Config) -> None:
         'state',
         'an orientation is yaw alone or roll, pitch and yaw together; add or remove angles',
     )
+    for name in config.angles:
+        require(
+            name in state and name not in names.POSITION + names.TWIST,
+            'angles',
+            f"'{name}' is not one of your own components of the state; remove it",
+        )
     require(config.rate == 0 or config.rate >= 1e-3, 'rate', 'is too low; give 0 or at least 0.001')
     check_length(config.process_noise, 'process_noise', state, or_one=True)
     check_length(initial.mean, 'initial.mean', state)

@@ -46,6 +46,8 @@ class Config:
     state: tuple[str, ...] = declare(read.names, MISSING,
         'The components: x y z roll pitch yaw vx vy vz vroll vpitch vyaw, or names of your own. '
         'An orientation is yaw alone or all three angles.')
+    angles: tuple[str, ...] = declare(read.names, (),
+        'Those components of your own that are angles, in radians. They wrap.')
     mode: str = declare(read.choice('snapshot', 'recursive'), 'snapshot',
         "snapshot fuses each source's latest estimate; recursive filters all estimates over time.")
     cost: str = declare(read.text, 'det',
@@ -109,6 +111,9 @@ class Config:
     filter_services: bool = declare(read.flag, False,
         "Serves robot_localization's enable and reset; and its set_pose and toggle, if that "
         'package is installed.')
+    message_definitions: tuple[str, ...] = declare(read.paths, (),
+        '.msg files, or folders of them, for `check` and for bags that lack the definitions. '
+        'Those of a sourced workspace are found without.')
     output_namespace: str = declare(read.topic, '',
         'Goes before fused/ in the names of the results, to tell two nodes apart.')
     sender: str = declare(read.text, '',

@@ -4,6 +4,7 @@ from dataclasses import MISSING, dataclass
 
 from . import _values as read
 from ._keys import declare, read_offset, read_seconds, read_variances
+from ._field_paths import read_path, read_paths
 from ._values import Matrix, Vector
 
 #: Radians. The range catches most angles that were given in degrees.
@@ -66,7 +67,8 @@ class SourceConfig(InputConfig):
     type: str = declare(read.message_type, MISSING,
         'Odometry, PoseWithCovarianceStamped, TwistWithCovarianceStamped, Imu, NavSatFix or '
         'Estimate, as in nav_msgs/msg/Odometry. With `variance` also PoseStamped, PointStamped, '
-        'TwistStamped, TransformStamped or TFMessage.')
+        'TwistStamped, TransformStamped or TFMessage. To anchors: Range or Sighting. With '
+        'value_field, any type.')
     h: Matrix = declare(read.matrix, (),
         'What the fields observe: one row for each field and one column for each state '
         'component, as in "0.6 0.8 0; 0 0 1". Unset: the components of the same names.')
@@ -127,4 +129,25 @@ class SourceConfig(InputConfig):
     fallback: bool = declare(read.flag, False,
         'Under the inertial model, this Imu source takes only the messages that the model cannot: '
         'those with an orientation, but without accelerations or turn rates.')
+    value_field: tuple[str, ...] = declare(read_paths, (),
+        'The path to each of `fields` in the message, as in data[2]; nodes[].dis is every element.')
+    variance_field: tuple[str, ...] = declare(read_paths, (),
+        'The paths to their variances, which are in the square of the same unit.')
+    id_field: str = declare(read_path, '',
+        "The path to the anchor's id. Unset: the index in the array, or a Range's frame_id.")
+    stamp_field: str = declare(read_path, '',
+        "The path to a time, or to a number of stamp_unit, that replaces the header's stamp.")
+    stamp_unit: float = declare(read.number(1e-12, 1e6), 1.0, 'Seconds in one count of stamp_field.')
+    unit: Vector = declare(read.numbers(), (),
+        'Multiplies the values to give SI units, as 0.001 for millimetres: one, or one for each.')
+    offset: Vector = declare(read.numbers(), (), 'Is added after that.')
+    limits: Vector = declare(read.numbers(), (),
+        "The least and the greatest valid value after both. Unset: a Range's own.")
+    offset_variance: Vector = declare(read_variances, (),
+        'Of a further offset, which recursive mode estimates, at the start.')
+    scale_variance: float | None = declare(read.number(0.0, 1.0), None,
+        "The same for the ranges' scale. Unset: 0.01, or 0 for ranges that come with bearings.")
+    anchor_frame: str = declare(read.frame, '',
+        "The frame of an anchor, with {id} for its id. Unset: anchor_{id} for a number, and a "
+        'name as it is.')
 # fmt: on

@@ -5,10 +5,18 @@ import numpy as np
 from ..core import MAX_ESTIMATES
 from . import _names as names
 from ._checks import check_matrix, check_variances, require
-from ._derived import inputs_of, observed_name, parent_frame_of, published_child, source_fields
+from ._derived import (
+    inputs_of,
+    is_anchored,
+    observed_name,
+    parent_frame_of,
+    published_child,
+    source_fields,
+)
 from ._errors import suggestion
 from ._models import find_model
 from ._motion_keys import MotionConfig
+from ._reading_rules import check_readings
 from ._schema import Config
 from ._source_keys import SourceConfig
 
@@ -39,7 +47,9 @@ def check_sources(config: Config) -> None:
     for name, source in config.sources.items():
         key = f'sources.{name}'
         require(name not in ('motion', 'initial'), key, 'this name is reserved; choose another')
-        _check_fields(config, source, key)
+        check_readings(config, source, key)
+        if not is_anchored(source):
+            _check_fields(config, source, key)
         _check_type_keys(source, key)
         _check_drifting(config, source, key)
         if source.reseed_topic:
@@ -141,6 +151,8 @@ def _check_drifting(config: Config, source: SourceConfig, key: str) -> None:
 
 
 def _check_covariance_is_given(settings: SourceConfig | MotionConfig, key: str) -> None:
+    if settings.type not in names.MESSAGE_TYPES or getattr(settings, 'value_field', ()):
+        return
     by_increments = (
         settings.drifting if isinstance(settings, SourceConfig) else settings.input == 'pose'
     )
@@ -175,7 +187,7 @@ def _check_transform_input(config: Config, settings: SourceConfig | MotionConfig
 
 
 def _check_fields(config: Config, source: SourceConfig, key: str) -> None:
-    offered = names.FIELDS_OF_TYPE[source.type]
+    offered = () if source.value_field else names.FIELDS_OF_TYPE.get(source.type, ())
     fields = source_fields(config, source)
     for field in source.fields:
         require(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ._errors import suggestion
-from ._names import FIELDS_OF_TYPE
+from ._names import ANCHOR_TYPES, FIELDS_OF_TYPE
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -154,7 +154,16 @@ def topic(value: Any) -> str:
 def message_type(value: Any) -> str:
     """Take the full name, the ROS 1 form without /msg/, or the bare class name."""
     written = text(value)
-    for known in FIELDS_OF_TYPE:
+    for known in (*FIELDS_OF_TYPE, *ANCHOR_TYPES):
         if written in (known, known.replace('/msg/', '/'), known.rpartition('/')[2]):
             return known
-    raise ValueError(f'{_shown(value)} is not supported; use one of {", ".join(FIELDS_OF_TYPE)}')
+    if match := re.fullmatch(f'({_TOKEN})(?:/msg)?/({_TOKEN})', written):
+        return f'{match[1]}/msg/{match[2]}'
+    raise ValueError(
+        f'{_shown(value)} is not supported; use one of '
+        f'{", ".join((*FIELDS_OF_TYPE, *ANCHOR_TYPES))}, or any package/msg/Name with value_field'
+    )
+
+
+def paths(value: Any) -> tuple[str, ...]:
+    return tuple(map(text, value if isinstance(value, list | tuple) else [value]))

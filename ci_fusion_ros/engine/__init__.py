@@ -13,7 +13,7 @@ from ._sighting import observe_landmark, observe_robot
 from ._space import Parameter, Point, StateSpace
 from ._user_code import ModelError
 from .integrity import disagreement
-from .measurement import LinearModels, MeasurementModel, impose
+from .measurement import Anchored, LinearModels, MeasurementModel, WithOffsets, impose
 from .motion import (
     ImuPath,
     ImuReading,

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from ..config import Config, ConfigError, find_model
+from ..config import Config, ConfigError, find_model, is_anchored
 from ._carrier import Carrier
 from ._intersection import Intersection
 from ._report import Reporter
@@ -11,7 +11,7 @@ from ._screening import Screening
 from ._snapshot import Snapshot
 from ._space import Parameter, StateSpace
 from .filter import Filter
-from .initialisers import FromEstimates, InertialAlignment, Initialiser, OdometryFrame
+from .initialisers import FromAnchors, FromEstimates, InertialAlignment, Initialiser, OdometryFrame
 from .integrity import Monitor, Referee
 from .measurement import MeasurementModel
 from .motion import (
@@ -105,6 +105,8 @@ def assemble(
         initialiser = OdometryFrame(config, carrier, intersection, referee, motion)
     else:
         initialiser = FromEstimates(config, carrier, intersection, referee)
+    if any(map(is_anchored, config.sources.values())):
+        initialiser = FromAnchors(config, carrier, initialiser)
     monitor = Monitor(config, space, motion)
     estimator: Filter | Snapshot
     if config.mode == 'recursive':

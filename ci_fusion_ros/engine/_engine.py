@@ -45,7 +45,7 @@ class Engine:
         self._assume_independent = assume_independent
         self._period = round(SECOND / config.rate) if config.rate else 0
         self._history, self._lead = round(config.history * SECOND), round(config.max_lead * SECOND)
-        self._config, self._space = config, StateSpace(config.state)
+        self._config, self._space = config, StateSpace(config.state, config.angles)
         self._models, self._own_models = LinearModels(self._space), measurement_models(config)
         #: Is shown the stamp of each motion sample that is taken, and the sample.
         self.motion_listener: Callable[[int, Any], None] | None = None

@@ -26,6 +26,14 @@ REMEDIES = {
     'other_frame': 'none is needed; to move this filter, give the pose in its `world_frame`',
     'assumed_covariance': 'give the start pose a covariance',
     'unknown_frame': 'publish the transform on /tf_static or /tf, or add it to `transforms`',
+    'unknown_anchor': 'publish its place on /tf_static, or add it to `transforms`; `anchor_frame` '
+        'says how an id becomes a frame',
+    'unknown_field': 'correct the field path; `ci-fusion check` tests it',
+    'out_of_range': 'none is needed if the anchor is out of reach; otherwise check `unit` and '
+        '`limits`',
+    'no_anchor': 'none is needed if an anchor comes into reach',
+    'anchor_moved': 'survey its place again, or clear the line of sight',
+    'ambiguous': 'add an anchor off the line or plane of the others, drive a bend, or set `initial`',
     'zero_stamp': 'stamp the messages, or set `stamp: receipt`; check use_sim_time',
     'repeated_stamp': 'stamp each message anew, or set `stamp: receipt`; check use_sim_time',
     'too_old': 'check use_sim_time and the clocks; or raise `history`, or set `stamp: receipt`',

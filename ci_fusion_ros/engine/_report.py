@@ -44,7 +44,9 @@ class Reporter:
             if stream[0] not in config.sources:
                 continue
             state = _state_of(config, record, stamp, belief is not None)
-            key = stream[:2]
+            if record.rejection and record.observation.model.anchor is not None:
+                state = state._replace(sender=stream[2])  # It is named, and the others go on.
+            key = state[:2]
             states[key] = _merged(states[key], state) if key in states else state
             heard.add(state.source)
             observations.append(record.observation)

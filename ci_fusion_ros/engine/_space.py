@@ -1,7 +1,7 @@
 """The state space: a vector space with at most one orientation in it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class Belief(NamedTuple):
     stamp: int
     point: Point
     covariance: Array
+    #: For an initialiser: the values of the sources' parameters, by their owner.
+    parameters: Mapping[Hashable, Array] = {}
 
 
 #: The step of central differences. With it, values of up to 1e7 keep five digits of their slope.

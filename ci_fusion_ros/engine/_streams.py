@@ -43,6 +43,17 @@ class Rejection(NamedTuple):
     is_excluded: bool = False
 
 
+class Residuals(NamedTuple):
+    """An anchor's latest innovations."""
+
+    recent: tuple[Array, ...]
+    #: Their median and the latest Jacobian, in standard deviations of that median.
+    typical: Array
+    h: Array
+    #: The stamp at which they last spoke against it.
+    disagreed: int
+
+
 class StreamRecord(NamedTuple):
     """A stream's latest observation and what became of it."""
 
@@ -58,6 +69,7 @@ class StreamRecord(NamedTuple):
     rejection: Rejection | None = None
     #: The mean of its recent distances.
     strain: float = 0.0
+    residuals: Residuals | None = None
 
     @property
     def is_strained(self) -> bool:

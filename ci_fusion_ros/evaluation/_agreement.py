@@ -40,7 +40,7 @@ def agreements(config: Config, tracks: Mapping[str, Track]) -> list[Agreement]:
     Their residuals are taken from the fused track. It cancels in the difference, except that it
     supplies the motion between two stamps.
     """
-    space, found = StateSpace(config.state), []
+    space, found = StateSpace(config.state, config.angles), []
     carrier, models = Carrier(space, Static(config, space), False), LinearModels(space)
     parts = {name: track.parts() for name, track in tracks.items()}
     for first, second in combinations(parts, 2):

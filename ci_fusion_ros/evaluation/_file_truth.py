@@ -25,7 +25,7 @@ class FileTruth:
 
     def add_to(self, recording: Recording) -> None:
         """Make it the truth of the first run, once that has its results."""
-        run, space = recording.runs[0], StateSpace(recording.config.state)
+        run, space = recording.runs[0], StateSpace(recording.config.state, recording.config.angles)
         file = self._on_clock(run.span())
         if file.assumed_order:
             file = settle_orders([file, _as_file(run.results['ci'], space)])[0]

@@ -50,7 +50,7 @@ class Recording:
         self, config: Config, *, any_frame: bool = False, truth_fields: Collection[str] = ()
     ) -> None:
         self.config = config
-        self._space = StateSpace(config.state)
+        self._space = StateSpace(config.state, config.angles)
         self.motion_inputs = [name for name in inputs_of(config) if name not in config.sources]
         self._received = dict.fromkeys(self.motion_inputs, 0)
         self.runs = [Run(TruthLog(self._space, truth_fields))]

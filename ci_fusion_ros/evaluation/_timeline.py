@@ -33,7 +33,7 @@ class Timeline:
     """It leaves out the first `skip` seconds of each run, for fusion starts afresh in each."""
 
     def __init__(self, recording: Recording, skip: float) -> None:
-        self.space = StateSpace(recording.config.state)
+        self.space = StateSpace(recording.config.state, recording.config.angles)
         self.stretches: list[Stretch] = []
         self.skip, self.duration = skip, 0.0
         self._comparer = Comparer(self.space)

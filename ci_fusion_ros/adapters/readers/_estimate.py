@@ -27,7 +27,7 @@ class EstimateSource:
     def __init__(self, name: str, context: ReaderContext, settings: SourceConfig) -> None:
         self._config, self._frames, self._warn = context.config, context.frames, context.warn
         self._name = name
-        self._space = StateSpace(self._config.state)
+        self._space = StateSpace(self._config.state, self._config.angles)
         # Components with names of their own may have any unit, so 9999 is no placeholder there.
         self._in_si_units = not set(STANDARD).isdisjoint(self._config.state)
         self.configure(settings)

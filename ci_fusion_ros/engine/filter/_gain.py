@@ -43,7 +43,11 @@ class Gains:
         source = self._sources[innovation.observation.source]
         evidence, intersects = innovation.evidence, source.rule == 'intersection'
         among_peers = not any(each.is_sensor for each in others)
-        if source.rule == 'auto' and source.independent < 1:
+        if (
+            source.rule == 'auto'
+            and source.independent < 1
+            and not innovation.observation.model.is_raw
+        ):
             is_peer = bool(innovation.observation.sender) and (among_peers or not evidence.is_known)
             intersects = is_peer or evidence.needs_intersection(others)
         if not intersects:

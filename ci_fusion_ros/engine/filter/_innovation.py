@@ -13,6 +13,7 @@ from .._observation import Observation
 from .._space import StateSpace
 from ..errors import FRESH, WAIVED, Shares, SourceEvidence
 from ..integrity import heavy_tail_scale
+from ..measurement import Anchored
 from ..motion import MotionModel
 from ._assumptions import Assumptions
 from ._operation import Operation
@@ -73,7 +74,7 @@ class Innovations:
             )
         prior = self._with_nuisances(prior, observation, drift is not None)
         blocks, values = prior.nuisances.blocks, prior.nuisances.values
-        own = blocks.get(observation.source, slice(0))
+        own = blocks.get(model.owner or observation.source, slice(0))
         residual, jacobian = model.linearise(observation, space, prior.point, values[own])
         h = np.zeros((rows, len(prior.nominal)))
         h[:, : space.size], nuisance_columns = jacobian[:, : space.size], h[:, self._moved :]
@@ -119,9 +120,9 @@ class Innovations:
             observation.model.parameters,
             len(observation.mean),
         )
-        if parameters and observation.source not in blocks:
+        if parameters and (owner := observation.model.owner or observation.source) not in blocks:
             _, means, variances, walks = map(list, zip(*parameters, strict=True))
-            prior = prior.with_nuisances(observation.source, means, variances, 0.0, walks)
+            prior = prior.with_nuisances(owner, means, variances, 0.0, walks)
             prior.budget.matrices[FRESH, -len(means) :, -len(means) :] = np.diag(variances)
         key = observation.stream, rows
         if (
@@ -140,6 +141,8 @@ class Innovations:
     def _with_curvature(self, prior: Estimate, observation: Observation, h: Array) -> Array:
         """The source's covariance, with what the Jacobian misses at the tip of its lever."""
         space, budget = self._space, prior.budget
+        if isinstance(model := observation.model, Anchored):
+            return observation.covariance + model.curvature(space, prior.point, prior.nominal)
         if observation.lever is None or not space.orientation.columns:
             return observation.covariance
         variances = budget.variances(space.orientation.columns)

@@ -1,7 +1,7 @@
 """What the filter publishes: its last estimate carried on to a stamp, with the bound on that."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -106,11 +106,12 @@ def _calibration(
     point, nuisances, size = estimate.point, estimate.nuisances, len(estimate.point.values)
     values = [] if point.calibration is None else point.calibration.tolist()
     entries = list(zip(own, values, range(size, size + len(values)), strict=True))
+    models = ((key[0], each.observation.model) for key, each in state.streams.items())
+    owned: dict[Hashable, tuple[Parameter, ...]] = {
+        model.owner or source: model.parameters for source, model in models if model.parameters
+    }
     for source, block in nuisances.blocks.items():
-        records = (x for key, x in state.streams.items() if key[0] == source)
-        for at, each in enumerate(
-            next((x.observation.model.parameters for x in records), ()), block.start
-        ):
+        for at, each in enumerate(owned.get(source, ()), block.start):
             named = each._replace(name=f'{source}.{each.name}')
             entries.append((named, nuisances.values.item(at), size + len(values) + at))
     calibration = {}

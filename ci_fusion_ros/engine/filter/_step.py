@@ -13,7 +13,7 @@ from .._streams import Solution, StreamRecord, record_of, with_record
 from .._timeline import Checkpoint
 from ..errors import SourceEvidence
 from ..initialisers import Initialiser, Start, declared_belief
-from ..integrity import Monitor, Referee, gate_of, widened_by, widened_for
+from ..integrity import Monitor, Referee, Sighted, gate_of, judge_anchor, widened_by, widened_for
 from ..motion import MotionModel
 from ._assumptions import Assumptions
 from ._gain import Gains
@@ -88,6 +88,10 @@ class Filter:
         innovation = self._innovations.of(prior, observation, evidence)
 
         record = record._replace(distance=innovation.distance)
+        if observation.model.anchor is not None:
+            state, record = self._judge_anchor(state, record, innovation)
+            if record.rejection:
+                return state._replace(streams=with_record(state.streams, record))
         if innovation.distance > gate_of(self._config, observation):
             state, record = self._contest(state, record, innovation)
             if record.rejection:
@@ -134,6 +138,25 @@ class Filter:
         finding = Finding(record.observation.source, belief.stamp, Refusal('relocalised', detail))
         return state._replace(estimate=estimate, motion=None, findings=(finding,)), record
 
+    def _judge_anchor(
+        self, state: State, record: StreamRecord, innovation: Innovation
+    ) -> tuple[State, StreamRecord]:
+        """One that is newly excluded has moved the estimate and the calibration."""
+        prior, observation = innovation.prior, record.observation
+        seen = innovation.residual, innovation.h, innovation.covariance, prior.nominal
+        record, refusal, harm = judge_anchor(
+            state.streams,
+            record,
+            Sighted(*seen, innovation.shares.persistent),
+            gate_of(self._config, observation),
+        )
+        if harm:
+            belief = widened_by(self._space, self._predictor.belief(prior), (harm, 0.0))
+            state = state._replace(estimate=self._start(belief), motion=None)
+        if refusal and refusal.cause != 'gated':
+            state = state._replace(findings=(Finding(observation.source, prior.stamp, refusal),))
+        return state._replace(refusal=refusal) if refusal else state, record
+
     def _advance(self, state: State, stamp: int) -> State:
         if state.estimate is None or stamp <= state.estimate.stamp:
             return state
@@ -166,7 +189,9 @@ class Filter:
         if (estimate := state.estimate) is None:
             streams = with_record(streams, record)
         elif self._initialiser.keeps_watch:
-            belief = Belief(estimate.stamp, estimate.point, estimate.nominal)
+            blocks, values, *_ = estimate.nuisances
+            parameters = {owner: values[block] for owner, block in blocks.items()}
+            belief = Belief(estimate.stamp, estimate.point, estimate.nominal, parameters)
         else:
             return state
         proposal = self._initialiser.propose(state.memory, record.observation, streams, belief)

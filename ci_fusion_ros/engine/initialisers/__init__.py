@@ -1,5 +1,6 @@
 """From the first inputs to a first estimate."""
 
+from ._anchors import FromAnchors
 from ._declared import declared_belief, initial_observation, start_observation
 from ._estimates import FromEstimates
 from ._inertial import InertialAlignment

@@ -263,6 +263,11 @@ class Referee:
             together = self._intersection.fuse(fused, observation.stamp).belief
             if carrier.compare(together, observation)[1] > gate:
                 opponents = [each.stream for each in fused]
+        # So may anchors, which have borne out the prediction that it contradicts.
+        anchors = [each for each in fused if each.model.anchor is not None]
+        places = observation.h[:, carrier.space.position.columns].any()
+        if not opponents and places and sum(len(each.mean) for each in anchors) > 2:
+            opponents = [each.stream for each in anchors]
         return allies, opponents
 
     def _voters(self, observation: Observation, streams: Streams) -> list[StreamRecord]:

@@ -34,6 +34,12 @@ class MeasurementModel:
     #: It looks from the robot at something fixed, so a turn about that cannot be observed.
     is_sighting = False
     layout = Layout([], [], {})
+    #: It comes straight from a sensor, and so cannot contain our own output.
+    is_raw = False
+    #: Sources that name the same owner share their `parameters`, as a radio's topics do.
+    owner = ''
+    #: The place in the world that it takes a range or a bearing to.
+    anchor: Array | None = None
 
     def predict(self, state: Mapping[str, float]) -> ArrayLike:
         """The readings. `state` has the components and the `parameters` by name."""
