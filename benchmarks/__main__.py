@@ -29,6 +29,7 @@ SPEED = (
 SIMULATED = ('rovers', 'honesty', 'consistency', 'faults')
 RECORDED = (
     'recordings',
+    'ranges',
     'alarms',
     'recorded_faults',
     'flights',

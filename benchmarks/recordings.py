@@ -52,7 +52,13 @@ def places_of(messages: list, datum: tuple[float, ...]) -> tuple[np.ndarray, np.
     return times, np.array(places)
 
 
-def _fused(bag: Path, datum: tuple[float, ...], smooth: bool) -> Track:
+def true_track(topics: dict[str, list], datum: tuple[float, ...]) -> Truth:
+    """It takes the truth out of the topics."""
+    times, places = places_of(topics.pop(TRUTH), datum)
+    return Truth(times, dict(zip('xy', places.T, strict=True)))
+
+
+def fused_track(bag: Path, datum: tuple[float, ...], smooth: bool = False) -> Track:
     with tempfile.TemporaryDirectory() as folder:
         file, csv = draft(bag, Path(folder, 'draft.yaml')), Path(folder, 'fused.csv')
         replay(
@@ -74,11 +80,8 @@ def compare(
 ) -> tuple[Score, str, float]:
     """Our score, and the topic and RMSE of the best receiver or position estimator."""
     topics = read_with_rosbags(bag)
-    times, places = places_of(topics.pop(TRUTH), datum)
-    truth, span = (
-        Truth(times, dict(zip('xy', places.T, strict=True))),
-        (times[0] + settling, times[-1]),
-    )
+    truth = true_track(topics, datum)
+    span = truth.times[0] + settling, truth.times[-1]
     sources = {}
     for topic, messages in topics.items():
         if messages[0].__msgtype__.endswith(('NavSatFix', 'PoseStamped')):
@@ -86,7 +89,7 @@ def compare(
             track = Track(('x', 'y'), *places_of(messages, datum), unit)
             sources[topic] = track.between(*span).score(truth).position
     best = min(sources, key=sources.__getitem__)
-    return _fused(bag, datum, smooth).between(*span).score(truth), best, sources[best]
+    return fused_track(bag, datum, smooth).between(*span).score(truth), best, sources[best]
 
 
 def rows(names: Sequence[str], data: Path) -> Iterator[Row]:

@@ -32,6 +32,6 @@ from ._sightings import Sighted, Sightings
 from ._status import LEVEL_NAMES, StatusTally
 from ._table import table
 from .monitors import DEGREE, STANDARD_GRAVITY, ImuAudit, Poses
-from .readers import fields_in, pick, readings_in, stamp_in
+from .readers import check_path, fields_in, readings_in, stamp_in
 
 __all__ = ['InputHealth', 'Pipeline']

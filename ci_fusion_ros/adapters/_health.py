@@ -24,6 +24,7 @@ _REFUSED_RUN, _REFUSED_SPAN = 3, SECOND
 #: But for these: the engine judges its own, a sensor may say that it sees nothing, and the rest
 #: are no fault of the input's.
 _NO_RUN = HARMLESS | {'gated', 'excluded', 'no_fix', 'empty_pose', 'inactive', 'no_clock', 'shed'}
+_NO_RUN |= {'anchor_moved', 'out_of_range', 'no_anchor'}
 #: ns without a recurrence after which a fault has ended.
 QUIET = 5 * SECOND
 #: A fault that keeps coming back takes twice as long each time, to spare the log; up to this.

@@ -10,6 +10,7 @@ from ._records import Record, Topic
 from ._staging import staged
 
 if TYPE_CHECKING:
+    from ._definitions import Definitions
     from ._player import Player
     from ._replay import NothingFusedError, replay
     from ._smoothing import smoothed, smoothing_engine, smoothing_remark
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # rosbags, which a ROS installation lacks.
 _MODULES = {
     'BagWriter': '._writer',
+    'Definitions': '._definitions',
     'NothingFusedError': '._replay',
     'Player': '._player',
     'replay': '._replay',

@@ -1,14 +1,17 @@
 """From a channel's description to the function that decodes its messages."""
 
 import re
+from functools import cache
 from typing import Any
 
 from rosbags.interfaces.typing import Typesdict
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from ..config import names
 from ._compression import ZSTD_MAGIC, decompress
-from ._errors import cause_of
+from ._definitions import Definitions
+from ._errors import BagError, cause_of
 from ._records import Decoder
 from ._storage import Channel
 from ._types import known_types, nested_types, with_quick_lookup
@@ -23,15 +26,18 @@ def ros2_type_name(name: str) -> str:
     return _RENAMED.get(name, name)
 
 
-def make_decoder(channel: Channel) -> Decoder:
+def make_decoder(channel: Channel, definitions: Definitions) -> Decoder:
     """Each decoder has types of its own, so two versions of a message can share a bag."""
     if channel.encoding not in ('cdr', 'ros1'):
         return _refusing(f'its encoding is {channel.encoding!r}; convert it to CDR')
     name = ros2_type_name(channel.type)
     try:
-        store = _typestore(name, _recorded_types(name, channel), channel.encoding)
+        types = _recorded_types(name, channel) or definitions.of(name, channel.encoding)
+        store = _typestore(name, types, channel.encoding)
+    except BagError:
+        raise
     except Exception as error:  # rosbags' parsers raise many kinds.
-        return _fall_back(name, channel, cause_of(error))
+        return _fall_back(name, channel, cause_of(error), definitions)
 
     def decode_ros1(payload: bytes) -> Any:
         return store.deserialize_ros1(payload, name)
@@ -40,18 +46,29 @@ def make_decoder(channel: Channel) -> Decoder:
         # No CDR starts like this, so compressed messages are known without the bag's metadata.
         if payload.startswith(ZSTD_MAGIC):
             payload = decompress('zstd', payload)
-        return store.deserialize_cdr(payload, name)
+        try:
+            return store.deserialize_cdr(payload, name)
+        except Exception:
+            if channel.definition or name != names.RANGE_TYPE:
+                raise
+            return _humble_types().deserialize_cdr(payload, name)  # It has no variance there.
 
     return Decoder(decode_ros1 if channel.encoding == 'ros1' else decode_cdr)
 
 
-def _fall_back(name: str, channel: Channel, cause: str) -> Decoder:
+@cache
+def _humble_types() -> Typestore:
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+def _fall_back(name: str, channel: Channel, cause: str, definitions: Definitions) -> Decoder:
     if not channel.definition:
         return _refusing(
             f'the bag has no definition of {name or "its type"}; '
-            'record or convert it with rosbag2 from Jazzy or later'
+            'name its .msg file in `message_definitions`, or to `init` with --msg; or record or '
+            'convert it with rosbag2 from Jazzy or later'
         )
-    decoder = make_decoder(channel._replace(definition=''))
+    decoder = make_decoder(channel._replace(definition=''), definitions)
     if decoder.problem:
         return _refusing(f'the definition of {name} in the bag cannot be used ({cause})')
     return decoder

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
@@ -32,11 +32,12 @@ class BagReader:
 
     It raises only BagError, and only if nothing can be read. Any lesser loss is one line of
     `problems`, which grows while messages are read. `start` and `end` are the bag times of the
-    first and the last message, in nanoseconds, or 0 if there is none.
+    first and the last message, in nanoseconds, or 0 if there is none. `definitions` are .msg
+    files, or folders of them, for the types that the bag does not define.
     """
 
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path)
+    def __init__(self, path: Path | str, definitions: Sequence[Path | str] = ()) -> None:
+        self.path, self._definitions = Path(path), definitions
         self.topics: dict[str, Topic] = {}
         self.problems: list[str] = []
         self.start = self.end = 0
@@ -119,8 +120,9 @@ class BagReader:
 
     def _list_topics(self) -> None:
         from ._decoding import make_decoder, ros2_type_name
+        from ._definitions import Definitions
 
-        decoder_for = cache(make_decoder)
+        decoder_for = cache(partial(make_decoder, definitions=Definitions(self._definitions)))
         streams = defaultdict(list)
         for storage in self._storages:
             for key, channel in storage.channels.items():

@@ -83,7 +83,7 @@ def replay(
         ExitStack() as files,
     ):
         places = dict(zip(targets, paths, strict=True))
-        reader = files.enter_context(BagReader(bag))
+        reader = files.enter_context(BagReader(bag, config.message_definitions))
         player = Player(
             reader, config, node=node, start=start, end=end, extra=[stamps] if stamps else []
         )

@@ -13,9 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..config import load_config, ros_parser_objections
-    from ..drafting import explain
+    from ..drafting import check_field_paths, explain
 
-    explanation = explain(load_config(options.file, options.node, needs_topics=True))
+    config = load_config(options.file, options.node, needs_topics=True)
+    explanation = '\n'.join([explain(config), *check_field_paths(config)])
     print(explanation, end='\n\n')
     if objections := ros_parser_objections(options.file):
         print('The ROS parameter parser will not take this file; give it as -p config:=FILE.')

@@ -31,7 +31,7 @@ def run(options: argparse.Namespace) -> None:
 
     scoring = Scoring(options.skip, options.align, options.rpe_interval)
     config = load_config(options.config, options.node, needs_topics=True)
-    with BagReader(options.bag) as reader:
+    with BagReader(options.bag, config.message_definitions) as reader:
         playback = open_playback(reader, config, options)
         inputs = input_paths(playback, options)
         report = options.out, EVALUATION_REPORT

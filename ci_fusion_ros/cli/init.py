@@ -29,6 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='NAME',
         help="the node's full name, as /robot1/fusion_node: picks one robot of a fleet",
     )
+    parser.add_argument(
+        '--msg',
+        action='append',
+        default=[],
+        type=Path,
+        metavar='PATH',
+        help='a .msg file, or a folder of them, for types that the bag lacks; may be repeated',
+    )
     add_overwrite_option(parser)
 
 
@@ -42,9 +50,10 @@ def run(options: argparse.Namespace) -> None:
     drafted = out, headed_configuration('init', 'Drafted from .+? by ci-fusion init')
     with (
         staged(drafted, overwrite=options.overwrite, inputs=[bag]) as (place,),
-        BagReader(bag) as reader,
+        BagReader(bag, options.msg) as reader,
     ):
         survey = survey_for(reader.topics, node, options.exclude)
+        survey.definitions = [str(each.resolve()) for each in options.msg]
         total = sum(reader.topics[name].count for name in survey.topics)
         for record in tqdm(reader.messages(survey.topics), total=total, disable=None, leave=False):
             survey.add(*record)

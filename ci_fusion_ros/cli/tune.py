@@ -28,8 +28,9 @@ def run(options: argparse.Namespace) -> None:
 
     scoring = Scoring(options.skip, options.align)
     file = read_parameters(options.config, options.node)
-    with BagReader(options.bag) as reader:
-        playback = open_playback(reader, file.build(needs_topics=True), options)
+    config = file.build(needs_topics=True)
+    with BagReader(options.bag, config.message_definitions) as reader:
+        playback = open_playback(reader, config, options)
         inputs = input_paths(playback, options)
         tuned = options.out, headed_configuration('tune', 'Tuned by `ci-fusion tune`')
         with staged(tuned, overwrite=options.overwrite, inputs=inputs) as (place,):

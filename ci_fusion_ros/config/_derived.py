@@ -33,7 +33,7 @@ def observed_name(source: SourceConfig, field: str) -> str:
 
 
 def is_anchored(source: SourceConfig) -> bool:
-    """Whether it measures ranges or bearings to anchors. `h` says that such names are the user's."""
+    """Whether it measures ranges or bearings to anchors. With `h`, the names are the user's."""
     if source.type in ANCHOR_TYPES and not source.fields:
         return True
     is_read = bool(source.value_field) or source.type in ANCHOR_TYPES
@@ -59,6 +59,8 @@ def _range_keys(source: SourceConfig) -> SourceConfig:
 
 
 def anchor_frame_of(source: SourceConfig, anchor: str | int) -> str:
+    if isinstance(anchor, int) and len(frames := source.anchor_frame.split()) > 1:
+        return frames[anchor] if 0 <= anchor < len(frames) else str(anchor)
     pattern = source.anchor_frame or ('{id}' if isinstance(anchor, str) else 'anchor_{id}')
     return pattern.replace('{id}', str(anchor))
 

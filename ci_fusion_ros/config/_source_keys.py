@@ -137,7 +137,8 @@ class SourceConfig(InputConfig):
         "The path to the anchor's id. Unset: the index in the array, or a Range's frame_id.")
     stamp_field: str = declare(read_path, '',
         "The path to a time, or to a number of stamp_unit, that replaces the header's stamp.")
-    stamp_unit: float = declare(read.number(1e-12, 1e6), 1.0, 'Seconds in one count of stamp_field.')
+    stamp_unit: float = declare(read.number(1e-12, 1e6), 1.0,
+        'Seconds in one count of stamp_field.')
     unit: Vector = declare(read.numbers(), (),
         'Multiplies the values to give SI units, as 0.001 for millimetres: one, or one for each.')
     offset: Vector = declare(read.numbers(), (), 'Is added after that.')
@@ -148,6 +149,6 @@ class SourceConfig(InputConfig):
     scale_variance: float | None = declare(read.number(0.0, 1.0), None,
         "The same for the ranges' scale. Unset: 0.01, or 0 for ranges that come with bearings.")
     anchor_frame: str = declare(read.frame, '',
-        "The frame of an anchor, with {id} for its id. Unset: anchor_{id} for a number, and a "
-        'name as it is.')
+        "The frame of an anchor, with {id} for its id; or a frame for each id from 0 on. Unset: "
+        'anchor_{id} for a number, and a name as it is.')
 # fmt: on

@@ -17,7 +17,7 @@ _PLAIN = re.compile(r'[A-Za-z_/][\w/]*( \w+)*', re.ASCII)
 #: Bare words that one parser or another reads as a switch, a number or nothing.
 _SPECIAL = re.compile('y|n|yes|no|on|off|true|false|null|nan|inf|infinity', re.IGNORECASE)
 
-Value = bool | int | float | str | Sequence[float]
+Value = bool | int | float | str | Sequence[float] | Sequence[str]
 
 
 class _Entry(NamedTuple):
@@ -113,7 +113,7 @@ def written(value: Value) -> str:
         # With a point, every YAML parser reads a float, and ROS sees no mixed list.
         return re.sub(r'^(-?\d+)e', r'\1.0e', repr(float(value) + 0.0))
     if not isinstance(value, str):
-        return f'[{", ".join(written(float(each)) for each in value)}]'
+        return f'[{", ".join(written(x if isinstance(x, str) else float(x)) for x in value)}]'
     if _PLAIN.fullmatch(value) and not _SPECIAL.fullmatch(value):
         return value
     return yaml.safe_dump(value, default_style='"', width=1 << 30).rstrip('\n')

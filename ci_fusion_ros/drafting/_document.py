@@ -13,6 +13,7 @@ from ._motion import integrates_pose, write_motion
 from ._noise import process_noise
 from ._placement import base_frame_of
 from ._plan import Plan
+from ._ranges import Ranging, find_ranging, write_ranges
 from ._roles import make_plan
 from ._screening import is_excluded, is_in_odom_frame, is_named_truth, screen
 from ._start import write_start
@@ -35,7 +36,7 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     """`problems` are those of reading the bag. Raises FusionError if nothing can be fused."""
     left_out = dict(survey.excluded)
     heard = survey.streams()
-    plan = _plan(survey, heard, left_out)
+    plan, ranging = _plan(survey, heard, left_out)
     if not plan.inputs:
         raise FusionError(printable(_nothing_to_draft(bag_name, left_out, problems)))
     truths = [each for each in heard if is_named_truth(each)]
@@ -48,7 +49,12 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
         out.set('use_sim_time', True, 'the stamps follow /clock')
     write_motion(plan, survey.tree, clocks, out)
     write_start(plan, out)
+    if survey.definitions:
+        out.set('message_definitions', survey.definitions)
     for stream in plan.sources:
+        if ranging and stream is ranging.track:
+            write_ranges(ranging, plan, clocks, out)
+            continue
         write_source(
             stream, plan, clocks, out.section('sources').add(stream.name, describe(stream))
         )
@@ -56,6 +62,7 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
     remarks = [
         *_omissions(left_out),
         *dimension_remarks(plan),
+        *(ranging.remarks if ranging else ()),
         *(
             f'{imu.stream.topic} is not used as a heading: {imu.heading_fault}.'
             for imu in plan.imus
@@ -71,12 +78,16 @@ def draft(survey: Survey, bag_name: str, problems: Sequence[str] = ()) -> Draft:
         text, config = render([title, *(f'- {remark}' for remark in remarks)], out)
     except ConfigError as error:
         raise FusionError(printable(f'{bag_name} gives no valid configuration: {error}')) from None
-    findings = [f'Uses {describe(each)}' for each in plan.inputs] + remarks
+    used = [describe(each) for each in plan.inputs if not (ranging and each is ranging.track)]
+    used += [each.describe() for each in ranging.logs] if ranging else []
+    findings = [f'Uses {each}' for each in used] + remarks
     findings.append(f'Guessed: {", ".join(out.guesses())}.')
     return Draft(text, config, [printable(each) for each in findings])
 
 
-def _plan(survey: Survey, heard: list[Stream], left_out: dict[str, str]) -> Plan:
+def _plan(
+    survey: Survey, heard: list[Stream], left_out: dict[str, str]
+) -> tuple[Plan, Ranging | None]:
     for topic, kind in survey.types.items():
         if kind.rpartition('/')[2] in _OTHER_POSES:
             left_out.setdefault(topic, f'{kind} is not one stamped pose')
@@ -86,11 +97,15 @@ def _plan(survey: Survey, heard: list[Stream], left_out: dict[str, str]) -> Plan
             and topic not in {each.topic for each in heard}
         ):
             left_out.setdefault(topic, 'it has no readable messages')
+        elif topic not in survey.topics and topic != '/clock':
+            left_out.setdefault(topic, 'init reads no such type; `value_field` can')
     base = base_frame_of([each for each in heard if not is_excluded(each, left_out)], survey.tree)
     transforms = survey.tree.streams(base, left_out) if base else []
-    return make_plan(
-        screen(heard + transforms, survey.tree, base, left_out), survey, base, left_out
-    )
+    streams = screen(heard + transforms, survey.tree, base, left_out)
+    ranging = find_ranging(survey, base, left_out)
+    plan = make_plan([ranging.track, *streams] if ranging else streams, survey, base, left_out)
+    plan.has_ranges = ranging is not None and ranging.track in plan.sources
+    return plan, ranging if plan.has_ranges else None
 
 
 def _omissions(left_out: dict[str, str]) -> list[str]:
@@ -104,7 +119,7 @@ def _omissions(left_out: dict[str, str]) -> list[str]:
 def _nothing_to_draft(bag_name: str, left_out: dict[str, str], problems: Sequence[str]) -> str:
     reasons = [f'{topic}: {reason}' for topic, reason in sorted(left_out.items())]
     why = '; '.join([*(reasons[:5] or ['no topic has a supported type']), *problems[:1]])
-    kinds = ', '.join(kind.rpartition('/')[2] for kind in names.FIELDS_OF_TYPE)
+    kinds = ', '.join(kind.rpartition('/')[2] for kind in (*names.FIELDS_OF_TYPE, names.RANGE_TYPE))
     return f'{bag_name} has nothing to fuse ({why}); record a sensor as one of {kinds}'
 
 

@@ -3,7 +3,16 @@
 from textwrap import indent
 
 from ..adapters import table
-from ..config import Config, SourceConfig, motion_fields, names, source_fields, source_h
+from ..config import (
+    Config,
+    SourceConfig,
+    is_anchored,
+    motion_fields,
+    names,
+    reading_keys,
+    source_fields,
+    source_h,
+)
 from ..engine import Engine
 from ._observability import observability
 from ._pitfalls import pitfalls
@@ -51,6 +60,13 @@ def _source(config: Config, source: SourceConfig) -> list[str]:
             config.odom_frame if source.drifting else config.world_frame
         )
         lines.append(f'The pose of {config.base_frame} in {parent}, from the transforms.')
+    if paths := reading_keys(source).value_field:
+        lines.append(f'It reads {" ".join(paths)}.')
+    if is_anchored(source):
+        tag, measured = source.sensor_frame or config.base_frame, source_fields(config, source)
+        return [*lines, f'The {" and ".join(measured)} from {tag} to each anchor.']
+    if any(source.offset_variance):
+        lines.append('Its offset is estimated, so it gives changes, and cannot start the estimate.')
     if source.drifting:
         fields = [name for name in source_fields(config, source) if name in names.POSE]
         return [*lines, f'It drifts: only its increments in {" ".join(fields)} count.']

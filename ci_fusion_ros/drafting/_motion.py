@@ -18,6 +18,8 @@ from ._variance import estimate_variance
 
 #: The share of a twist's variance that is white noise. Slip, scale and bias are allowed for apart.
 _WHITE_SHARE = 0.9
+#: (rad/s)^2, of the drift of a heading that no source measures.
+_BIAS_VARIANCE = 1e-4
 
 
 def write_motion(plan: Plan, tree: Tree, clocks: Clocks, out: Section) -> None:
@@ -51,6 +53,8 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
         out.set('input', 'pose', 'it has no twist with variances')
         for key in ('translation_noise', 'rotation_noise'):
             out.guess(key, getattr(MotionConfig, key), 'variance for each metre and each radian')
+        if plan.has_ranges:
+            out.guess('gyro_bias_variance', _BIAS_VARIANCE, 'its heading may drift steadily')
     else:
         fields = tuple(
             name

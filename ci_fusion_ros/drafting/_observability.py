@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from ..config import MOTION_MODELS, Config, fold, names, source_h
+from ..config import (
+    MOTION_MODELS,
+    Config,
+    SourceConfig,
+    fold,
+    is_anchored,
+    names,
+    source_fields,
+    source_h,
+)
 from ..engine import StateSpace
 from ..geometry import Array
 
@@ -10,7 +19,7 @@ from ..geometry import Array
 def observability(config: Config) -> list[str]:
     space = StateSpace(config.state)
     absolute = [each for each in config.sources.values() if each.enabled and not each.drifting]
-    matrices = [source_h(config, source) for source in absolute]
+    matrices = [_seen_by(config, source) for source in absolute]
     if config.motion.model == 'inertial':
         matrices += _selection(config, names.TURN_RATE)
     if not (missing := space.missing(matrices)):
@@ -46,6 +55,14 @@ def observability(config: Config) -> list[str]:
             f'WARNING: nothing will be published. Add a source for {" ".join(lost)}, or {other}.'
         )
     return lines
+
+
+def _seen_by(config: Config, source: SourceConfig) -> Array:
+    """Enough anchors give the position, and bearings to them the heading too."""
+    if is_anchored(source):
+        has_bearings = 'bearing' in source_fields(config, source)
+        return _selection(config, names.POSITION + ('yaw',) * has_bearings)[0]
+    return source_h(config, source) * (not any(source.offset_variance))
 
 
 def _started_by_drift(config: Config, seen: list[str]) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..config import Config, SourceConfig, names, source_fields
+from ..config import Config, SourceConfig, is_anchored, names, source_fields
 
 
 def pitfalls(config: Config) -> Iterator[str]:
@@ -29,4 +29,4 @@ def _places(config: Config, source: SourceConfig) -> bool:
     """Whether it says where in the plane the robot is, in a frame that it does not choose."""
     if source.drifting or source.differential or source.relative:
         return False
-    return not {'x', 'y'}.isdisjoint(source_fields(config, source))
+    return is_anchored(source) or not {'x', 'y'}.isdisjoint(source_fields(config, source))

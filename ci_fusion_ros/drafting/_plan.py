@@ -32,6 +32,8 @@ class Plan:
     #: The variances of position and of orientation that a pose shows against the raw IMU's path.
     noise_by_imu: dict[Stream, tuple[float, float]] = field(default_factory=dict)
     state: tuple[str, ...] = ()
+    #: One of the sources is the track that ranges to anchors give.
+    has_ranges: bool = False
 
     @property
     def base_frame(self) -> str:
@@ -64,7 +66,9 @@ class Plan:
             if stream.type not in (names.FIX_TYPE, names.IMU_TYPE) and not stream.spans
             for name in stream.having(MEASURED, fields)
         }
-        return bool(self.drifting or self.inertial) or not estimated >= set(self.state)
+        return bool(self.drifting or self.inertial or self.has_ranges) or not estimated >= set(
+            self.state
+        )
 
     @property
     def moving(self) -> list[str]:

@@ -27,8 +27,11 @@ def survey_for(topics: Mapping[str, Topic], node: str | None, exclude: Sequence[
             survey.excluded[name] = "it is not the robot's transform tree"
     others = _other_namespaces(own, robots, types)
     for name, kind in types.items():
-        if kind in names.FIELDS_OF_TYPE and name.startswith(others):
+        if (kind in names.FIELDS_OF_TYPE or name in survey.ranges) and name.startswith(others):
             survey.excluded[name] = 'it belongs to another robot; --node chooses the robot'
+    survey.excluded |= {
+        name: topics[name].problem or '' for name in survey.ranges if topics[name].problem
+    }
     for given in exclude:
         if (name := '/' + given.lstrip('/')) not in types:
             hint = suggestion(name, list(types))

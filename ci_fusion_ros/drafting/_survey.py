@@ -8,6 +8,7 @@ import numpy as np
 
 from ..adapters import LocalTangentPlane
 from ..config import names
+from ._range_log import RangeLog, may_hold_ranges
 from ._sampler import CLOCK_TYPE, Sampler
 from ._samples import GEODETIC
 from ._stream import Stream
@@ -41,13 +42,23 @@ class Survey:
             or (topic, kind) == (_CLOCK_TOPIC, CLOCK_TYPE)
         }
         trees = [topic for topic in (tf, tf_static) if 'Message' in types.get(topic, '')]
-        self.topics = [*self._samplers, *trees]
+        self.ranges = {
+            topic: RangeLog(topic, kind)
+            for topic, kind in types.items()
+            if may_hold_ranges(topic, kind)
+        }
+        #: Where the user has put the definitions of their own types.
+        self.definitions: list[str] = []
+        self.topics = [*self._samplers, *self.ranges, *trees]
 
     def add(self, topic: str, time: int, message: Any) -> None:
         if message is None:
             return
         if topic in self._samplers:
             self._samplers[topic].add(time, message)
+            return
+        if topic in self.ranges:
+            self.ranges[topic].add(time, message)
             return
         for each in message.transforms:
             self.tree.add(time, each, static=topic != self.tree.topic)

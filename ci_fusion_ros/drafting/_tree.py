@@ -59,6 +59,10 @@ class Tree:
         except Refusal:
             return None
 
+    def fixed_frames(self) -> list[str]:
+        """Those that neither move nor hang below one that does."""
+        return [each for each in self.parents if self._moving.isdisjoint(self.ancestors(each))]
+
     def is_on_robot(self, frame: str, base: str) -> bool:
         return base in self.ancestors(frame)
 

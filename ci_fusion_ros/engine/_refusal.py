@@ -33,7 +33,8 @@ REMEDIES = {
         '`limits`',
     'no_anchor': 'none is needed if an anchor comes into reach',
     'anchor_moved': 'survey its place again, or clear the line of sight',
-    'ambiguous': 'add an anchor off the line or plane of the others, drive a bend, or set `initial`',
+    'ambiguous': 'add an anchor off the line or plane of the others, drive a bend, or set '
+        '`initial`',
     'zero_stamp': 'stamp the messages, or set `stamp: receipt`; check use_sim_time',
     'repeated_stamp': 'stamp each message anew, or set `stamp: receipt`; check use_sim_time',
     'too_old': 'check use_sim_time and the clocks; or raise `history`, or set `stamp: receipt`',

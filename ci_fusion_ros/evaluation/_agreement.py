@@ -42,7 +42,8 @@ def agreements(config: Config, tracks: Mapping[str, Track]) -> list[Agreement]:
     """
     space, found = StateSpace(config.state, config.angles), []
     carrier, models = Carrier(space, Static(config, space), False), LinearModels(space)
-    parts = {name: track.parts() for name, track in tracks.items()}
+    # An anchor checks no other by itself.
+    parts = {name: track.parts() for name, track in tracks.items() if not track.anchors()}
     for first, second in combinations(parts, 2):
         sigmas, differences = [], defaultdict(list)
         for one, other in _simultaneous(parts[first], parts[second]):

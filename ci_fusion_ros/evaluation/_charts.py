@@ -17,8 +17,8 @@ _PAGE_POINTS, _CURVE_POINTS = 800_000, 36_000
 _LONGEST_NAME = 30
 
 #: A `line` or `dots` keep their extremes when thinned, and the others are averaged. A `band`
-#: reaches from -y to y, and a `region` is a closed outline.
-Style = Literal['line', 'dots', 'mean', 'dashed', 'band', 'region']
+#: reaches from -y to y, and a `region` is a closed outline. `marks` are named places, at any time.
+Style = Literal['line', 'dots', 'mean', 'dashed', 'band', 'region', 'marks']
 
 
 class Curve(NamedTuple):

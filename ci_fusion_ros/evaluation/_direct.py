@@ -15,7 +15,7 @@ from ._trajectory import States, rotations_of
 
 def is_direct(estimate: Observation, space: StateSpace) -> bool:
     h = estimate.h
-    if h is None or estimate.lever or estimate.world_twist or estimate.angles:
+    if h is None or not h.any() or estimate.lever or estimate.world_twist or estimate.angles:
         return False
     columns = h.argmax(axis=1).tolist()
     if len(set(columns)) < len(columns) or not np.array_equal(h, space.identity[columns]):

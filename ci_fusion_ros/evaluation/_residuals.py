@@ -2,12 +2,12 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import LinearModels, ModelError, Observation, StateSpace, solve
+from ..engine import Anchored, LinearModels, ModelError, Observation, StateSpace, solve
 from ..geometry import Array, so3
 from ._trajectory import States
 
@@ -85,8 +85,12 @@ def lengths_of(errors: Errors, group: Sequence[str]) -> Column | None:
 
 
 class Comparer:
-    def __init__(self, space: StateSpace) -> None:
-        self.space = space
+    """A source's own parameters count as `calibration` has them, and otherwise as at the start."""
+
+    def __init__(
+        self, space: StateSpace, calibration: Mapping[str, tuple[float, float]] | None = None
+    ) -> None:
+        self.space, self._calibration = space, calibration or {}
         self._models = LinearModels(space)
 
     def residual(
@@ -98,7 +102,10 @@ class Comparer:
         if unknown.all() or (needs_orientation and unknown[self.space.orientation.columns].any()):
             return None
         model = self._models.attach(estimate).model
-        parameters = np.array([each.mean for each in model.parameters])
+        known, owner = self._calibration, model.owner or estimate.source
+        parameters = np.array(
+            [known.get(f'{owner}.{x.name}', (x.mean,))[0] for x in model.parameters]
+        )
         try:
             point = reference.point(row)
             error, jacobian = model.linearise(estimate, self.space, point, parameters)
@@ -113,7 +120,9 @@ class Comparer:
         return Residual(time, labels, error, covariance, jacobian) if labels else None
 
     def labels(self, estimate: Observation) -> tuple[str, ...]:
-        layout = self._models.attach(estimate).model.layout
+        if isinstance(model := self._models.attach(estimate).model, Anchored):
+            return tuple(f'{each} to {estimate.part}' for each in model.quantities)
+        layout = model.layout
         picked = dict(zip(layout.picking_rows, layout.picked, strict=True))
         return tuple(
             self.space.names[picked[row]]

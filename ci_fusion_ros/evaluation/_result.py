@@ -126,6 +126,7 @@ def _source(series: SourceSeries) -> dict[str, Any]:
         'source': series.source,
         'sender': series.sender,
         'drifting': series.drifts,
+        'anchors': {name: place.tolist() for name, place in series.track.anchors().items()},
         'mean_weight': series.mean_weight,
         'fused_share': series.fused_share,
         'covariance_scale': series.covariance_scale,

@@ -36,7 +36,8 @@ class Timeline:
         self.space = StateSpace(recording.config.state, recording.config.angles)
         self.stretches: list[Stretch] = []
         self.skip, self.duration = skip, 0.0
-        self._comparer = Comparer(self.space)
+        last = recording.runs[-1].reports.last
+        self._comparer = Comparer(self.space, last and last.calibration)
         for number, run in enumerate(recording.runs):
             if span := run.span():
                 since = span[0] + round(skip * SECOND)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config import POSITION
-from ..engine import Observation
+from ..engine import Anchored, Observation
 from ..geometry import IDENTITY, Array, Transform
 from ._alignment import Alignment, fit_alignment, scale_of, scaled
 from ._direct import DirectEstimates, is_direct
@@ -62,6 +62,11 @@ class Track:
         """All that its estimates observe."""
         templates = (each for log in self.logs for each in log.templates)
         return {label for each in templates for label in self.comparer.labels(each)}
+
+    def anchors(self) -> dict[str, Array]:
+        """The place of each anchor that it has a range or a bearing to."""
+        models = ((each.part, each.model) for log in self.logs for each in log.templates)
+        return {name: model.anchor for name, model in models if isinstance(model, Anchored)}
 
     def parts(self) -> list['Track']:
         """Split by what is observed: one message may give a pose and a twist."""

@@ -15,7 +15,7 @@ from ._scoring import Series
 from ._tables import unit_factor, with_unit
 from ._trajectory import States
 
-_TRUTH_COLOUR = '#1f2933'
+_TRUTH_COLOUR, _ANCHOR_COLOUR = '#1f2933', '#7c3aed'
 _ELLIPSES = 24
 #: The radius, in sigmas, of the ellipse that holds 95% of a planar Gaussian.
 _ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))
@@ -130,6 +130,11 @@ def _overview(figures: Figures, paths: Sequence[_Path], axes: list[str]) -> Char
         far &= path.colour != _TRUTH_COLOUR
         curves.append(path._replace(times=path.times[~far], values=path.values[~far]).curve(y, x))
         is_cut |= far.any()
+
+    anchors = {k: v for each in figures.sources for k, v in each.track.anchors().items()}
+    for name, place in sorted(anchors.items()):
+        east, north = (place[[POSITION.index(each)]] for each in axes)
+        curves.append(Curve(name, _ANCHOR_COLOUR, 'marks', np.zeros(1), north, east))
 
     sample = figures.ci.track.thinned(_ELLIPSES)
     results = list(sample)

@@ -63,7 +63,7 @@ function traceOf(curve, chart, box, isHidden) {
   const isPlane = Boolean(chart.x_label), { style, colour } = curve;
   const isWhole = !chart.follows_time || (span[0] <= 0 && duration <= span[1]);
   const within = (value, [low, high]) => low <= value && value <= high;
-  const isShown = (time, x, y) => (isWhole || within(time, span))
+  const isShown = (time, x, y) => (isWhole || style === 'marks' || within(time, span))
     && (!box || style === 'region' || (within(x, box.x) && within(y, box.y)));
   const points = pointsOf(curve, isShown, isPlane && style === 'line' ? 4 * MOST_POINTS : MOST_POINTS);
   // A point between two breaks has no line to show it.
@@ -80,6 +80,11 @@ function traceOf(curve, chart, box, isHidden) {
     },
     hovertemplate: isPlane ? '%{x:.3f}, %{y:.3f} at %{customdata:.2f} s' : '%{y:.4~f}',
   };
+  if (style === 'marks') {
+    return { ...trace, mode: 'markers+text', text: trace.name, textposition: 'top center',
+      showlegend: false, marker: { color: colour, size: 9, symbol: 'triangle-up' },
+      hovertemplate: '%{x:.3f}, %{y:.3f}' };
+  }
   if (style === 'band') {
     const line = { width: 0 };
     return { ...trace, ...outlined(points), line, fill: 'toself', fillcolor: `${colour}29`,

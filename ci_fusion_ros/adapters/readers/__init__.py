@@ -9,7 +9,7 @@ from ...config import MotionConfig, SourceConfig, names
 from .._measurement import ReaderContext
 from ._anchors import AnchorSource
 from ._estimate import EstimateSource
-from ._fields import fields_in, pick, readings_in, stamp_in
+from ._fields import check_path, fields_in, readings_in, stamp_in
 from ._mapped import MappedSource
 from ._reader import MAX_POSITION, MessageReader, RawPose, RawTwist
 

@@ -1,4 +1,4 @@
-"""A source of ranges and bearings to anchors, each of which is a frame that is fixed in the world."""
+"""A source of ranges and bearings to anchors, each of which is a frame in the world."""
 
 import math
 from functools import lru_cache

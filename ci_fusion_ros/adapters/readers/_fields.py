@@ -37,12 +37,18 @@ def pick(message: Any, path: str) -> list[Any]:
         elif any(isinstance(x, str) or fields_in(x) or not hasattr(x, '__len__') for x in found):
             raise Refusal('unknown_field', f'{path}: what has brackets is no array')
         elif step is None:
-            found = list(found[0])
+            found = [*iter(found[0])]
         elif any(len(each) <= step for each in found):
             raise Refusal('bad_shape', f'{path}: the array has {min(map(len, found))} elements')
         else:
             found = [each[step] for each in found]
     return found
+
+
+def check_path(message: Any, path: str, *, is_id: bool) -> None:
+    """Raise a Refusal unless it leads to numbers, or to ids."""
+    for each in pick(message, path):
+        (_name if is_id else _number)(each, path)
 
 
 def fields_in(message: Any) -> list[str]:
@@ -111,6 +117,8 @@ def _number(value: Any, path: str) -> float:
         return float(value[0])
     if not isinstance(value, Real):
         inside = f'; it has {" ".join(known)}' if (known := fields_in(value)) else ''
+        is_array = not (known or isinstance(value, str)) and hasattr(value, '__len__')
+        inside += '; add [0] for one element, or [] for all' * is_array
         raise Refusal('unknown_field', f'{path} is not one number{inside}')
     return float(value)
 

@@ -184,5 +184,6 @@ def widened_by(space: StateSpace, belief: Belief, sizes: tuple[float, float]) ->
         return belief
     variances = np.zeros(space.size)
     variances[space.position.columns[:2]] = sizes[0] ** 2
-    variances[space.yaw] = min(sizes[1], _WIDEST_ANGLE) ** 2
+    if space.yaw is not None:
+        variances[space.yaw] = min(sizes[1], _WIDEST_ANGLE) ** 2
     return belief._replace(covariance=belief.covariance + np.diag(variances))
