@@ -36,6 +36,7 @@ PARAMETERS = {
         'transform_timeout publish_motion_twist sender autostart use_sim_time '
         'time_correlation max_correlation alert_distance alert_angle protection_probability '
         'degraded_is_ok resume_file resume_interval resume_drive_time '
+        'angles message_definitions '
         'publish_fix navsat_services filter_services output_namespace'
     ),
     'motion.': (
@@ -58,6 +59,8 @@ PARAMETERS = {
         'translation_noise rotation_noise yaw_offset magnetic_declination tilt_variance '
         'group white_share priority model '
         'time_offset reseed_topic reseed_interval '
+        'value_field variance_field id_field stamp_field stamp_unit unit offset limits '
+        'offset_variance scale_variance calibrate anchor_frame '
         'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),

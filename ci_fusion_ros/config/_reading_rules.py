@@ -10,7 +10,7 @@ _KEYS_OF_READINGS = (
     'value_field', 'variance_field', 'stamp_field', 'stamp_unit', 'unit', 'offset', 'limits',
     'offset_variance',
 )  # fmt: skip
-_KEYS_OF_ANCHORS = ('id_field', 'anchor_frame', 'scale_variance')
+_KEYS_OF_ANCHORS = ('id_field', 'anchor_frame', 'scale_variance', 'calibrate')
 
 
 def check_readings(config: Config, source: SourceConfig, key: str) -> None:
@@ -75,7 +75,7 @@ def _check_anchored(
             source.sensor_frame,
             fields,
         ):
-            for each in ('scale_variance', 'offset_variance'):
+            for each in ('scale_variance', 'offset_variance', 'calibrate'):
                 require(
                     getattr(other, each) == getattr(source, each),
                     f'{key}.{each}',

@@ -148,6 +148,9 @@ class SourceConfig(InputConfig):
         'Of a further offset, which recursive mode estimates, at the start.')
     scale_variance: float | None = declare(read.number(0.0, 1.0), None,
         "The same for the ranges' scale. Unset: 0.01, or 0 for ranges that come with bearings.")
+    calibrate: bool = declare(read.flag, True,
+        "If not, the ranges' scale and offset are not estimated, and the covariance allows for "
+        'them: for a robot far outside its anchors, where biases would mislead the estimate.')
     anchor_frame: str = declare(read.frame, '',
         "The frame of an anchor, with {id} for its id; or a frame for each id from 0 on. Unset: "
         'anchor_{id} for a number, and a name as it is.')

@@ -13,7 +13,9 @@ from ._motion import integrates_pose, write_motion
 from ._noise import process_noise
 from ._placement import base_frame_of
 from ._plan import Plan
-from ._ranges import Ranging, find_ranging, write_ranges
+from ._range_motion import fit_motion_noise
+from ._range_sources import write_ranges
+from ._ranges import Ranging, find_ranging
 from ._roles import make_plan
 from ._screening import is_excluded, is_in_odom_frame, is_named_truth, screen
 from ._start import write_start
@@ -105,7 +107,10 @@ def _plan(
     ranging = find_ranging(survey, base, left_out)
     plan = make_plan([ranging.track, *streams] if ranging else streams, survey, base, left_out)
     plan.has_ranges = ranging is not None and ranging.track in plan.sources
-    return plan, ranging if plan.has_ranges else None
+    if not (ranging and plan.has_ranges):
+        return plan, None
+    fit_motion_noise(ranging, plan)
+    return plan, ranging
 
 
 def _omissions(left_out: dict[str, str]) -> list[str]:

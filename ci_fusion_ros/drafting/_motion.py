@@ -52,7 +52,8 @@ def _write_odometry(plan: Plan, clocks: Clocks, out: Section) -> None:
     if integrates_pose(plan):
         out.set('input', 'pose', 'it has no twist with variances')
         for key in ('translation_noise', 'rotation_noise'):
-            out.guess(key, getattr(MotionConfig, key), 'variance for each metre and each radian')
+            values = plan.increment_noise.get(key, getattr(MotionConfig, key))
+            out.guess(key, values, 'variance for each metre and each radian')
         if plan.has_ranges:
             out.guess('gyro_bias_variance', _BIAS_VARIANCE, 'its heading may drift steadily')
     else:

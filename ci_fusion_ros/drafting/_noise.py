@@ -35,6 +35,8 @@ def process_noise(plan: Plan) -> list[float]:
 
 
 def _noise_of(name: str, plan: Plan) -> float:
+    if name in plan.process_noise:
+        return plan.process_noise[name]
     moved = names.POSE if 'roll' in plan.state else names.PLANAR_POSE
     if plan.odometry and name in moved:
         return _slip(name, plan, plan.odometry)

@@ -34,6 +34,9 @@ class Plan:
     state: tuple[str, ...] = ()
     #: One of the sources is the track that ranges to anchors give.
     has_ranges: bool = False
+    #: What the ranges show of the motion's noise: by state component, and by key of `motion`.
+    process_noise: dict[str, float] = field(default_factory=dict)
+    increment_noise: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def base_frame(self) -> str:

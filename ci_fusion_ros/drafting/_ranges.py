@@ -1,4 +1,4 @@
-"""Ranges to anchors: which topics have them, the track that they give, and their sources."""
+"""Ranges to anchors: which topics have them, and the track that they give."""
 
 import re
 from collections import Counter, defaultdict
@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..config import Section, SourceConfig, anchor_frame_of, names
+from ..config import SourceConfig, anchor_frame_of, names
 from ..config import readers as read
 from ..geometry import Array
-from ._clocks import Clocks
-from ._plan import Plan
 from ._range_fit import Epochs, Track, calibrate, epochs_of, locate, white_noise
 from ._range_log import RangeLog
 from ._samples import Content
@@ -20,17 +18,16 @@ from ._tree import BASE_NAMES, Tree
 
 #: Metres in one count, as drivers choose them.
 _UNITS = (1.0, 0.01, 0.001)
-#: m. The antennas' delays and a survey by tape leave about this error, which no scatter shows.
-_USUAL_BIAS = 0.1
+#: m. The antennas' delays and a survey by tape leave at least this error, which a fit may hide.
+_LEAST_ERROR = 0.03
 #: Ranges fit no track if they miss it by this share of the anchors' spread.
 _WORST_MISFIT = 0.3
 #: From further than so many times the anchors' spread, a longer scale looks like a longer way.
-_FAR = 2.0
-#: There the scale is known to this share, as of a calibrated UWB radio, unless the fit is so many
-#: times further from 1.
-_FAR_SCALE, _CLEARLY = 0.01, 4.0
-#: Without a line of sight a range is too long, and not always by enough for the gate.
-_DEGREES_OF_FREEDOM = 4.0
+_FAR = 1.0
+#: Nearer than this it is among them, and their heights can tell its own.
+_AMONG = 0.5
+#: There the fit is good to about this share, and is taken only if it is twice as far from 1.
+_FAR_FIT = 0.02
 _FEWEST = 10
 
 
@@ -45,10 +42,15 @@ class Ranging:
     variance: float
     why: str
     is_stated: bool
+    #: Set where the scale cannot be estimated while running.
     scale_variance: float | None
     #: The tag's frame in the bag, or else its fitted height.
     tag: str
     height: float
+    #: For each anchor, rows of bag time, calibrated range, and the anchor less the tag's height.
+    series: list[Array]
+    #: The deviation of their scatter.
+    white: float
     remarks: list[str] = field(default_factory=list)
 
 
@@ -149,8 +151,8 @@ def _ranging(
     epochs, white = epochs._replace(ranges=unit * epochs.ranges), unit * white_noise(raw)
     scale, height = calibrate(epochs, height, is_height_known=bool(mount), noise=max(white, 0.03))
     track = locate(epochs, scale, height)
-    is_far = np.median(np.linalg.norm(track.places - anchors.mean(axis=0), axis=1)) > _FAR * size
-    is_spatial = not is_far and _flies(epochs, scale, track)
+    away = float(np.median(np.linalg.norm(track.places - anchors.mean(axis=0), axis=1))) / size
+    is_far, is_spatial = away > _FAR, away < _AMONG and _flies(epochs, scale, track)
     if is_spatial:
         track, height = locate(epochs, scale, None), 0.0
     else:
@@ -158,18 +160,36 @@ def _ranging(
     if not track.misfit < _WORST_MISFIT * size:
         return f"its ranges miss the anchors' places by {track.misfit:.2g} m; check ids and units"
 
-    variance = max(white, track.misfit) ** 2 + _USUAL_BIAS**2
-    why = f'scatter {white:.2g} m, misfit {track.misfit:.2g} m, usual bias {_USUAL_BIAS} m'
+    variance = max(white, track.misfit, _LEAST_ERROR) ** 2
+    why = f'they scatter by {white:.2g} m, and miss one track by {track.misfit:.2g} m'
     stream = _stream_of(epochs.times, track, everything, world, [each.topic for each in logs])
     is_stated = bool((everything[:, 3] > 0).all())
     tag, remarks = tags[0] if mount else '', []
+    series = [
+        np.column_stack(
+            [each * [1, unit / scale], np.tile(anchor - [0, 0, height], (len(each), 1))]
+        )
+        for each, anchor in zip(raw, anchors, strict=True)
+    ]
     ranging = Ranging(
-        logs, stream, {}, unit, variance, why, is_stated, None, tag, round(height, 1), remarks
+        logs,
+        stream,
+        {},
+        unit,
+        variance,
+        why,
+        is_stated,
+        None,
+        tag,
+        round(height, 1),
+        series,
+        white,
+        remarks,
     )
     if is_far:
-        is_clear = abs(scale - 1) > _CLEARLY * _FAR_SCALE
+        is_clear = abs(scale - 1) > 2 * _FAR_FIT
         ranging.unit /= scale if is_clear else 1.0
-        ranging.scale_variance = (_FAR_SCALE * (1 + is_clear)) ** 2
+        ranging.scale_variance = (_FAR_FIT if is_clear else _FAR_FIT / 4) ** 2
         remarks.append(
             f"The robot is far outside its anchors, where the ranges' scale hardly shows. It "
             f'fits best at {scale:.3f}; measure one long distance, and correct `unit`.'
@@ -208,36 +228,3 @@ def _stream_of(times: Array, track: Track, rows: Array, world: str, topics: list
     stream = Stream(topics[0], names.POINT_TYPE, len(samples), samples)
     stream.name = ', '.join(topics)
     return stream
-
-
-def write_ranges(ranging: Ranging, plan: Plan, clocks: Clocks, out: Section) -> None:
-    tag = ranging.tag or ('tag' if ranging.height else '')
-    for log in ranging.logs:
-        entry = out.section('sources').add(log.topic, log.describe())
-        entry.set('topic', log.topic)
-        entry.set('type', log.type)
-        if log.paths:
-            entry.set('fields', 'range')
-            for key, path in log.paths.items():
-                entry.guess(key, path, 'by its name')
-        if pattern := ranging.patterns[log.topic]:
-            entry.guess('anchor_frame', pattern, 'by the names of the frames')
-        if ranging.unit != 1:
-            entry.guess(
-                'unit', float(f'{ranging.unit:.4g}'), 'metres in a count, as fits the anchors'
-            )
-        variance = float(f'{ranging.variance:.2g}')
-        entry.guess('min_variance' if ranging.is_stated else 'variance', variance, ranging.why)
-        if ranging.scale_variance is not None:
-            entry.guess('scale_variance', ranging.scale_variance, 'see the top of the file')
-        entry.guess('student_t_dof', _DEGREES_OF_FREEDOM, 'a blocked line of sight reads long')
-        if tag:
-            entry.guess('sensor_frame', tag, "the tag's frame")
-        if not log.has_header:
-            entry.set('stamp', 'receipt', 'its messages have no header')
-        elif fault := clocks.faults.get(ranging.track.name):
-            entry.guess('stamp', 'receipt', fault)
-    if tag and not ranging.tag:
-        entry = out.section('transforms').add(tag)
-        entry.set('parent', plan.base_frame)
-        entry.guess('xyz', [0.0, 0.0, ranging.height], 'the height is fitted to the ranges')

@@ -2,4 +2,5 @@
 
 from ._fleet import FleetRobot
 from ._messages import TRUTH_TOPIC, Delivery, Messages
+from ._ranging import RangingRobot
 from ._robot import SimulatedRobot

@@ -21,6 +21,7 @@ BEST = {
     'gnss_imu_wheels': 0.42,
     'nav2': 0.11,
     'slam': 0.5,
+    'uwb': 0.14,
 }
 
 

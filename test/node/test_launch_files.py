@@ -62,6 +62,7 @@ def test_demo(live):
         ('drone', 'visual'),
         ('generic', 'camera'),
         ('slam', 'stereo'),
+        ('uwb', 'uwb'),
     ],
 )
 def test_examples(live, name, source):

@@ -13,6 +13,7 @@ except ImportError:
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 TWIST = 'geometry_msgs/msg/TwistWithCovarianceStamped'
 ODOMETRY = 'nav_msgs/msg/Odometry'
+RANGE = 'sensor_msgs/msg/Range'
 IMU = 'sensor_msgs/msg/Imu'
 FIX = 'sensor_msgs/msg/NavSatFix'
 POSE_STAMPED = 'geometry_msgs/msg/PoseStamped'

@@ -139,7 +139,7 @@ class AnchorSource:
     def _make_model(self, key: bytes, quantities: tuple[str, ...]) -> Anchored:
         anchor, arm, rotation = np.split(np.frombuffer(key), [3, 6])
         mount = Transform(arm, rotation.reshape(3, 3))
-        return Anchored(anchor, mount, quantities, self._parameters, self._tag)
+        return Anchored(anchor, mount, quantities, self._parameters, self._tag, self._settings.calibrate)
 
     def _pose(
         self, reading: Reading, place: Transform, mount: Transform, stamp: int

@@ -122,7 +122,8 @@ class Innovations:
         )
         if parameters and (owner := observation.model.owner or observation.source) not in blocks:
             _, means, variances, walks = map(list, zip(*parameters, strict=True))
-            prior = prior.with_nuisances(owner, means, variances, 0.0, walks)
+            nominal, walks = (np.array([variances, walks]) * observation.model.calibrates).tolist()
+            prior = prior.with_nuisances(owner, means, nominal, 0.0, walks)
             prior.budget.matrices[FRESH, -len(means) :, -len(means) :] = np.diag(variances)
         key = observation.stream, rows
         if (

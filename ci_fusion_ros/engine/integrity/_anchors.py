@@ -17,10 +17,13 @@ from .._streams import Rejection, Residuals, StreamRecord, Streams
 #: An anchor is judged by the median of so many innovations, which four wild ones do not move.
 _MEMORY = 9
 #: It is excluded beyond so many sigmas of that median (6e-5 of sound ones), and is taken back once
-#: it has been within the second for so long (ns): the error of a moved anchor passes through 0.
+#: it has been within the second for as long as it was not, or for so long (ns): the error of a
+#: moved anchor passes through 0.
 _EXCLUDED, _AGREES, _PROBATION = 4.0, 2.0, 10 * SECOND
 #: The variance of the median, as a share of the stated one: of its white part, and at least.
 _OF_WHITE, _LEAST_SHARE = 1.6 / _MEMORY, 0.3
+#: m. Its deviation is at least this for a range, whose bias changes so with the antennas' angle.
+_LEAST_RANGE_ERROR = 0.1
 #: The prediction is allowed so many of its nominal sigmas, since a faulty anchor has pulled it.
 _PULLED = 3.0
 
@@ -53,7 +56,7 @@ def judge_anchor(streams: Streams, record: StreamRecord, seen: Sighted, gate: fl
     observation, stamp = record.observation, record.observation.stamp
     last = streams.get(observation.stream)
     before = last.rejection if last and not last.is_silent(stamp) else None
-    residuals = _with_residual(last.residuals if last else None, seen, stamp)
+    residuals = _with_residual(last.residuals if last else None, seen, observation.model.angles)
     record = record._replace(residuals=residuals)
     was_excluded, is_gated = bool(before and before.is_excluded), record.distance > gate
     is_suspect = len(residuals.recent) == _MEMORY and np.abs(residuals.typical).max() > 1
@@ -68,14 +71,14 @@ def judge_anchor(streams: Streams, record: StreamRecord, seen: Sighted, gate: fl
     if own > _AGREES:
         record = record._replace(residuals=(residuals := residuals._replace(disagreed=stamp)))
     is_outvoted = 2 * (1 + sum(x.rejection is not None for x in others)) <= len(others)
+    since, run, *_ = before or Rejection(stamp, 0)
     if was_excluded:
-        is_excluded = stamp - residuals.disagreed < _PROBATION
+        is_excluded = stamp - residuals.disagreed <= min(residuals.disagreed - since, _PROBATION)
     else:
-        is_excluded = is_suspect and is_outvoted and own > max([_EXCLUDED, *theirs])
+        is_excluded = bool(is_suspect) and is_outvoted and own > max([_EXCLUDED, *theirs])
     if not (is_gated or is_excluded):
         return Judgement(record)
 
-    since, run, *_ = before or Rejection(stamp, 0)
     is_disputed = is_gated and run > 0 and not is_outvoted
     record = record._replace(rejection=Rejection(since, run + 1, is_disputed, None, is_excluded))
     if not is_excluded:
@@ -93,11 +96,12 @@ def _is_excluded(record: StreamRecord) -> bool:
     return record.rejection is not None and record.rejection.is_excluded
 
 
-def _with_residual(last: Residuals | None, seen: Sighted, stamp: int) -> Residuals:
+def _with_residual(last: Residuals | None, seen: Sighted, angles: tuple[int, ...]) -> Residuals:
     earlier = last.recent if last and len(last.typical) == len(seen.residual) else ()
     recent = (*earlier[1 - _MEMORY :], seen.residual)
     shares = [max(each + _OF_WHITE * (1 - each), _LEAST_SHARE) for each in seen.persistent]
-    deviations = np.sqrt(seen.covariance.diagonal() * shares)
+    floors = [_LEAST_RANGE_ERROR * (row not in angles) for row in range(len(shares))]
+    deviations = np.maximum(np.sqrt(seen.covariance.diagonal() * shares), floors)
     typical = np.array([median(row) for row in np.transpose(recent).tolist()]) / deviations
     return Residuals(recent, typical, seen.h / deviations[:, None], last.disagreed if last else 0)
 

@@ -34,9 +34,10 @@ class Anchored(MeasurementModel):
         quantities: tuple[str, ...],
         parameters: tuple[Parameter, ...] = (),
         owner: str = '',
+        calibrates: bool = True,
     ) -> None:
         self.anchor, self.mount, self.quantities = anchor, mount, quantities
-        self.parameters, self.owner = parameters, owner
+        self.parameters, self.owner, self.calibrates = parameters, owner, calibrates
         self.angles = tuple(row for row, each in enumerate(quantities) if each == 'bearing')
         self.is_sighting = bool(self.angles)
 

@@ -36,6 +36,8 @@ class MeasurementModel:
     layout = Layout([], [], {})
     #: It comes straight from a sensor, and so cannot contain our own output.
     is_raw = False
+    #: If not, the `parameters` keep their means, and the covariance only allows for their errors.
+    calibrates = True
     #: Sources that name the same owner share their `parameters`, as a radio's topics do.
     owner = ''
     #: The place in the world that it takes a range or a bearing to.

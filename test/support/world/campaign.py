@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 
 def inputs(name):
     """A label for each stream of a configuration's scene."""
-    return [each.topic + each.sender for each in _honest(name, 0)[0].streams]
+    return [each.label for each in _honest(name, 0)[0].streams]
 
 
 def _alarms(trial):

@@ -9,7 +9,7 @@ from support import messages
 from support.world import errors, sensors
 from support.world.odometry import odometry
 from support.world.streams import UNMEASURED, Stream
-from support.world.truth import Truth, drive, fly, trolley
+from support.world.truth import Truth, circle, drive, fly, trolley
 
 #: Every two minutes the robot drives, parks (or hovers), reverses, and drives through an outage.
 LAP = 120.0
@@ -160,6 +160,24 @@ def _slam(seconds, legs, random, noise):
     return Scene(truth, sources[1:], sources[:1])
 
 
+#: As config/uwb.yaml has them.
+ANCHORS = {
+    'anchor_0': (-15.0, -15.0, 2.5),
+    'anchor_1': (15.0, -15.0, 2.0),
+    'anchor_2': (15.0, 15.0, 2.5),
+    'anchor_3': (-15.0, 15.0, 2.0),
+}
+
+
+def _uwb(seconds, legs, random, noise):
+    truth = circle(seconds, 1.0, 8.0, random, legs)
+    # The file declares most of the wheels' variance independent.
+    of_wheels = errors.mixed((1.0, noise), (3.0, errors.white(random)))
+    wheels = sensors.wheels(truth, of_wheels, 0.02, rate=10, skid=1.0, topic='/wheel/odom')
+    ranges = sensors.ranges(truth, noise, 0.1, ANCHORS, rate=1.3, scale=1.06, tag=(0.2, 0, 0.5))
+    return Scene(truth, [wheels], ranges)
+
+
 SCENES = {
     'demo': _demo,
     'drone': _drone,
@@ -168,4 +186,5 @@ SCENES = {
     'gnss_imu_wheels': _gnss_imu_wheels,
     'nav2': _nav2,
     'slam': _slam,
+    'uwb': _uwb,
 }

@@ -91,3 +91,17 @@ def estimator(truth, errors, deviations, topic, *, rate=2, h=None, sender=''):
     return Stream(
         topic, messages.ESTIMATE, times, times, values, variances, names=names, sender=sender
     )
+
+
+def ranges(
+    truth, errors, deviation, anchors, *, rate=2, scale=1.0, tag=(0, 0, 0), topic='/uwb/range'
+):  # fmt: skip
+    """A stream for each anchor, which are asked in turn. `anchors` has their places by frame."""
+    streams = []
+    for number, (frame, place) in enumerate(anchors.items()):
+        times = sample_times(truth, rate, 0.011 + number / (rate * len(anchors)))
+        pose = truth.at(times, POSE)
+        lines = pose[:, :3] + Rotation.from_euler('xyz', pose[:, 3:]).apply(tag) - place
+        values = scale * np.linalg.norm(lines, axis=1, keepdims=True) + deviation * errors(times, 1)
+        streams.append(Stream(topic, messages.RANGE, times, times, {'mean': values}, {}, frame))
+    return streams

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from support.messages import ESTIMATE, FIX, IMU, ODOMETRY, POSE, TWIST, blank, ns, restamp
+from support.messages import ESTIMATE, FIX, IMU, ODOMETRY, POSE, RANGE, TWIST, blank, ns, restamp
 from support.world import earth
 
 TF_STATIC = '/tf_static'
@@ -37,6 +37,10 @@ class Stream:
     mount: tuple | None = None
     names: tuple = ()
     sender: str = ''
+
+    @property
+    def label(self):
+        return self.topic + (self.frame if self.type == RANGE else self.sender)
 
     def rows(self, chosen):
         values = {part: array[chosen] for part, array in self.values.items()}
@@ -127,7 +131,12 @@ def _estimate(message, stream, row):
     message.covariance = np.diag(stream.variances['mean']).ravel().tolist()
 
 
+def _range(message, _, row):
+    message.range, message.max_range = row['mean'][0], 1000.0
+
+
 _FILLERS = {
+    RANGE: [_range],
     POSE: [_pose],
     TWIST: [_twist],
     ODOMETRY: [_pose, _twist, _child],

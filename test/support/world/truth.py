@@ -66,6 +66,19 @@ def drive(seconds, speed, random, legs=None, *, heading=None):
     return Truth(times, columns | {'x': x, 'y': y, 'yaw': yaw, 'vx': forward, 'vyaw': turn})
 
 
+def circle(seconds, speed, radius, random, legs=None):
+    """A wheeled robot that weaves around the origin, at about that radius."""
+    times, phase = grid(seconds), random.uniform(0, 2 * np.pi)
+    level = throttle(times, legs or {0.0: 1.0})
+    angle = phase + integral(level * speed / radius, times)
+    swing, slope = 1 + 0.2 * np.sin(2.3 * angle), 0.46 * np.cos(2.3 * angle)
+    place, ahead = radius * swing * np.exp(1j * angle), (slope + 1j * swing) * np.exp(1j * angle)
+    yaw = np.unwrap(np.angle(ahead))
+    moving = {'vx': level * speed * np.abs(ahead), 'vyaw': np.gradient(yaw, STEP) * (level != 0)}
+    columns = dict.fromkeys(POSE + TWIST, np.zeros_like(times))
+    return Truth(times, columns | {'x': place.real, 'y': place.imag, 'yaw': yaw} | moving)
+
+
 def fly(seconds, speed, random, legs=None):
     """A multirotor, which leans into its acceleration. In `legs`, 0 hovers."""
     times, phases = grid(seconds), random.uniform(0, 2 * np.pi, 5)
