@@ -60,7 +60,7 @@ PARAMETERS = {
         'group white_share priority model '
         'time_offset reseed_topic reseed_interval '
         'value_field variance_field id_field stamp_field stamp_unit unit offset limits '
-        'offset_variance scale_variance calibrate anchor_frame '
+        'offset_variance offset_noise scale_variance calibrate anchor_frame '
         'accept_unknown_status accept_unknown_covariance fallback convention'
     ),
     'transforms.b.': ('parent child xyz rpy'),

@@ -81,7 +81,7 @@ class _AnyLength(list[Any]):
 
 def _parsed(file: Path, name: str) -> Any:
     try:
-        text = '\n'.join(decode_text(file.read_bytes(), str(file)).splitlines())
+        text = '\n'.join(decode_text(file.read_bytes()).splitlines())
         return get_types_from_msg(text + '\n', name)[name]
     except Exception as error:  # rosbags' parser raises many kinds.
         cause = cause_of(error).partition('\n')[0][:100]

@@ -33,11 +33,16 @@ def observed_name(source: SourceConfig, field: str) -> str:
 
 
 def is_anchored(source: SourceConfig) -> bool:
-    """Whether it measures ranges or bearings to anchors. With `h`, the names are the user's."""
+    """Whether it measures ranges or bearings to anchors. `h` or `model` overrule that."""
     if source.type in ANCHOR_TYPES and not source.fields:
         return True
     is_read = bool(source.value_field) or source.type in ANCHOR_TYPES
-    return is_read and bool(source.fields) and set(source.fields) <= set(SIGHTED) and not source.h
+    return (
+        is_read
+        and bool(source.fields)
+        and set(source.fields) <= set(SIGHTED)
+        and not (source.h or source.model)
+    )
 
 
 def reading_keys(source: SourceConfig) -> SourceConfig:

@@ -8,7 +8,7 @@ from ._source_keys import SourceConfig
 
 _KEYS_OF_READINGS = (
     'value_field', 'variance_field', 'stamp_field', 'stamp_unit', 'unit', 'offset', 'limits',
-    'offset_variance',
+    'offset_variance', 'offset_noise',
 )  # fmt: skip
 _KEYS_OF_ANCHORS = ('id_field', 'anchor_frame', 'scale_variance', 'calibrate')
 
@@ -38,6 +38,10 @@ def check_readings(config: Config, source: SourceConfig, key: str) -> None:
     for name in ('unit', 'offset', 'offset_variance'):
         check_length(getattr(source, name), f'{key}.{name}', fields, or_one=True)
     check_variances(source, key, fields)
+    if source.model:
+        _forbid(source, key, ('offset_variance',), "is for the model's `parameters` to give")
+    if not any(source.offset_variance):
+        _forbid(source, key, ('offset_noise',), 'needs offset_variance')
     require(all(source.unit), f'{key}.unit', 'is 0; give what one count is in SI units, as 0.001')
     require(
         not source.limits or (len(source.limits) == 2 and source.limits[0] < source.limits[1]),
@@ -61,7 +65,7 @@ def check_readings(config: Config, source: SourceConfig, key: str) -> None:
 def _check_anchored(
     config: Config, source: SourceConfig, key: str, fields: tuple[str, ...]
 ) -> None:
-    _forbid(source, key, ('h',), 'does not apply to ranges and bearings')
+    _forbid(source, key, ('h', 'model'), 'does not apply to ranges and bearings')
     needed = names.PLANAR_POSE if 'bearing' in fields else ('x', 'y')
     require(set(needed) <= set(config.state), 'state', f'{key} needs {" ".join(needed)}; add them')
     keys = reading_keys(source)
@@ -75,7 +79,7 @@ def _check_anchored(
             source.sensor_frame,
             fields,
         ):
-            for each in ('scale_variance', 'offset_variance', 'calibrate'):
+            for each in ('scale_variance', 'offset_variance', 'offset_noise', 'calibrate'):
                 require(
                     getattr(other, each) == getattr(source, each),
                     f'{key}.{each}',

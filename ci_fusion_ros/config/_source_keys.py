@@ -3,8 +3,8 @@
 from dataclasses import MISSING, dataclass
 
 from . import _values as read
-from ._keys import declare, read_offset, read_seconds, read_variances
 from ._field_paths import read_path, read_paths
+from ._keys import declare, read_offset, read_seconds, read_variances
 from ._values import Matrix, Vector
 
 #: Radians. The range catches most angles that were given in degrees.
@@ -146,6 +146,8 @@ class SourceConfig(InputConfig):
         "The least and the greatest valid value after both. Unset: a Range's own.")
     offset_variance: Vector = declare(read_variances, (),
         'Of a further offset, which recursive mode estimates, at the start.')
+    offset_noise: float = declare(read.non_negative, 0.0,
+        'The variance that this offset gains a second.')
     scale_variance: float | None = declare(read.number(0.0, 1.0), None,
         "The same for the ranges' scale. Unset: 0.01, or 0 for ranges that come with bearings.")
     calibrate: bool = declare(read.flag, True,

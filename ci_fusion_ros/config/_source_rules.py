@@ -151,7 +151,8 @@ def _check_drifting(config: Config, source: SourceConfig, key: str) -> None:
 
 
 def _check_covariance_is_given(settings: SourceConfig | MotionConfig, key: str) -> None:
-    if settings.type not in names.MESSAGE_TYPES or getattr(settings, 'value_field', ()):
+    is_mapped = isinstance(settings, SourceConfig) and bool(settings.value_field)
+    if is_mapped or settings.type not in names.MESSAGE_TYPES:
         return
     by_increments = (
         settings.drifting if isinstance(settings, SourceConfig) else settings.input == 'pose'

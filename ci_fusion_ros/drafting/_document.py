@@ -106,7 +106,6 @@ def _plan(
     streams = screen(heard + transforms, survey.tree, base, left_out)
     ranging = find_ranging(survey, base, left_out)
     plan = make_plan([ranging.track, *streams] if ranging else streams, survey, base, left_out)
-    plan.has_ranges = ranging is not None and ranging.track in plan.sources
     if not (ranging and plan.has_ranges):
         return plan, None
     fit_motion_noise(ranging, plan)

@@ -32,8 +32,6 @@ class Plan:
     #: The variances of position and of orientation that a pose shows against the raw IMU's path.
     noise_by_imu: dict[Stream, tuple[float, float]] = field(default_factory=dict)
     state: tuple[str, ...] = ()
-    #: One of the sources is the track that ranges to anchors give.
-    has_ranges: bool = False
     #: What the ranges show of the motion's noise: by state component, and by key of `motion`.
     process_noise: dict[str, float] = field(default_factory=dict)
     increment_noise: dict[str, list[float]] = field(default_factory=dict)
@@ -49,6 +47,10 @@ class Plan:
         if stream in self.mounts:
             return Transform(np.zeros(3), self.mounts[stream][1])
         return tree.transform(self.base_frame, sensor_frame_of(stream))
+
+    @property
+    def has_ranges(self) -> bool:
+        return any(each.is_of_ranges for each in self.sources)
 
     @property
     def model(self) -> str:

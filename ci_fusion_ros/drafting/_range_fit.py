@@ -15,6 +15,8 @@ _MOST_MOMENTS, _MOST_FITTED = 3000, 300
 _ROBUST = 1.483
 #: What the fit expects where the ranges do not tell: the deviations of the scale and height (m).
 _SCALE_PRIOR, _HEIGHT_PRIOR = 0.1, 1.0
+#: Errors persist, so all moments count as so many. A height must gain this much of chi-square.
+_INDEPENDENT_MOMENTS, _CLEAR_GAIN = 100, 9.0
 
 
 class Epochs(NamedTuple):
@@ -95,21 +97,19 @@ def locate(epochs: Epochs, scale: float, height: float | None) -> Track:
 def calibrate(
     epochs: Epochs, height: float, *, is_height_known: bool, noise: float
 ) -> tuple[float, float]:
-    """The scale and the tag's height. All moments count as one, since their errors persist."""
+    """The scale and the tag's height. The two look alike, so the height moves only if it must."""
     epochs = epochs.thinned(_MOST_FITTED)
-    spread, share = 1e-6 if is_height_known else _HEIGHT_PRIOR, len(epochs.times) ** -0.5
+    weight = min(_INDEPENDENT_MOMENTS / len(epochs.times), 1.0) ** 0.5
 
-    def costs(values: Array) -> Array:
-        residuals = (
-            np.nan_to_num(
-                locate(epochs, 1 + _SCALE_PRIOR * values[0], height + spread * values[1]).residuals
-            )
-            / noise
-        )
-        robust = np.sign(residuals) * np.sqrt(np.log1p(residuals**2))
-        return np.append(10 * share * robust, values)
+    def fitted(spread: float) -> tuple[float, float, float]:
+        def costs(values: Array) -> Array:
+            track = locate(epochs, 1 + _SCALE_PRIOR * values[0], height + spread * values[1])
+            sigmas = np.nan_to_num(track.residuals) / noise
+            return np.append(weight * np.sign(sigmas) * np.sqrt(np.log1p(sigmas**2)), values)
 
-    values = least_squares(
-        costs, [0.0, 0.0], bounds=([-3, -0.01], [3, 5]), x_scale=1.0, max_nfev=25
-    ).x
-    return 1 + _SCALE_PRIOR * values[0], max(height + spread * values[1], min(height, 0.0))
+        found = least_squares(costs, [0.0, 0.1], bounds=([-3, 0], [3, 5]), max_nfev=25)
+        return 2 * found.cost, 1 + _SCALE_PRIOR * found.x[0], height + spread * found.x[1]
+
+    level = fitted(0.0)
+    raised = level if is_height_known else fitted(_HEIGHT_PRIOR)
+    return raised[1:] if raised[0] < level[0] - _CLEAR_GAIN else level[1:]

@@ -48,9 +48,9 @@ class RangeLog:
             return
         if self._settings is None:
             self.has_header = hasattr(message, 'header')
-            value, anchor = self.paths.get('value_field'), self.paths.get('id_field', '')
+            value, id_field = self.paths.get('value_field'), self.paths.get('id_field', '')
             paths = (value,) if value else ()
-            self._settings = SourceConfig(type=self.type, value_field=paths, id_field=anchor)
+            self._settings = SourceConfig(type=self.type, value_field=paths, id_field=id_field)
         try:
             stamp = stamp_in(message, self._settings) if self.has_header else time
             readings = readings_in(message, self._settings, 1, each_anchor=True)

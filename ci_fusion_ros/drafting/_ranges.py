@@ -136,7 +136,7 @@ def _ranging(
     world = 'map' if 'map' in above else above[-1]
     places = {k: pose.translation for k in rows if (pose := tree.transform(world, k))}
     if len(places) < 3:
-        return f'a draft needs {_FEWEST} ranges to each of three anchors; add it by hand'
+        return f'a draft needs {_FEWEST} ranges to three anchors each; add it by hand'
     anchors, everything = np.array(list(places.values())), np.concatenate([rows[k] for k in places])
     raw = [rows[frame][:, [0, 2]] for frame in places]
     epochs = epochs_of(raw, anchors)
@@ -164,7 +164,7 @@ def _ranging(
     why = f'they scatter by {white:.2g} m, and miss one track by {track.misfit:.2g} m'
     stream = _stream_of(epochs.times, track, everything, world, [each.topic for each in logs])
     is_stated = bool((everything[:, 3] > 0).all())
-    tag, remarks = tags[0] if mount else '', []
+    tag, remarks = tags[0] if mount else '', list[str]()
     series = [
         np.column_stack(
             [each * [1, unit / scale], np.tile(anchor - [0, 0, height], (len(each), 1))]
@@ -198,7 +198,7 @@ def _ranging(
 
 
 def _implausibility(epochs: Epochs, unit: float, height: float, size: float) -> float:
-    """Ranges that are far too long fit a place at infinity, but their differences give them away."""
+    """Ranges that are far too long fit a place at infinity; their differences tell."""
     ranges = unit * epochs.ranges
     differences = np.nanmax(ranges, axis=1) - np.nanmin(ranges, axis=1)
     excess = max(float(np.median(differences)) - 1.2 * size, 0.0)
@@ -226,5 +226,5 @@ def _stream_of(times: Array, track: Track, rows: Array, world: str, topics: list
         content.put(names.POSITION, place, [0.0] * 3)
         samples.append(Sample(world, '', content, *moments))
     stream = Stream(topics[0], names.POINT_TYPE, len(samples), samples)
-    stream.name = ', '.join(topics)
+    stream.name, stream.is_of_ranges = ', '.join(topics), True
     return stream

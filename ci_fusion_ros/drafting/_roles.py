@@ -116,7 +116,9 @@ def _with_one_drive(
     spatial = is_spatial(placement.streams or drives[:1], has_wheels=bool(drives))
     choose_sources(plan, streams, spatial or bool(plan.inertial), has_drive=bool(drives))
     known = _known(plan)
-    finds_heading = 'yaw' in known or any(map(has_travelled, placement.streams))
+    finds_heading = 'yaw' in known or any(
+        x.is_of_ranges or has_travelled(x) for x in placement.streams
+    )
     if drives and (known.isdisjoint(XY) or (set(XY) <= known and finds_heading)):
         plan.odometry = drives[0]
         plan.gyro = gyro if plan.odometry.is_ever_nonzero(names.VELOCITY) else None

@@ -45,6 +45,8 @@ class Stream:
         #: What messages call it. Several transforms share a topic.
         self.name = topic
         self.longest_gap = 0.0
+        #: It is no topic, but the track that ranges to anchors give.
+        self.is_of_ranges = False
         self.hashes: list[int] = []
         #: An IMU's first messages, all of them: rows of stamp, accelerations and turn rates.
         self.readings = np.empty((0, 7))

@@ -37,7 +37,7 @@ class Timeline:
         self.stretches: list[Stretch] = []
         self.skip, self.duration = skip, 0.0
         last = recording.runs[-1].reports.last
-        self._comparer = Comparer(self.space, last and last.calibration)
+        self._comparer = Comparer(self.space, last.calibration if last else None)
         for number, run in enumerate(recording.runs):
             if span := run.span():
                 since = span[0] + round(skip * SECOND)

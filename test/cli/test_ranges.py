@@ -33,9 +33,13 @@ def square(side, height):
 
 def placed(anchors):
     tree = messages.blank(TF)
-    tree.transforms = [
-        messages.transform(0, 'map', name, place).transforms[0] for name, place in anchors.items()
-    ]
+    tree.transforms = []
+    for name, place in anchors.items():
+        link = messages.blank('geometry_msgs/msg/TransformStamped')
+        link.header.frame_id, link.child_frame_id, link.transform.rotation.w = 'map', name, 1.0
+        shift = link.transform.translation
+        shift.x, shift.y, shift.z = map(float, place)
+        tree.transforms.append(link)
     return messages.ns(0), '/tf_static', tree
 
 
@@ -92,12 +96,12 @@ def vehicle(folder, seconds, speed, radius, anchors, deviation, rate, wheels, se
     return truth, humble_bag(folder, lambda _: records)
 
 
+POOR_WHEELS = {'deviation': 0.06, 'scale': 1.03, 'skid': 1.1}
+#: The arguments of `vehicle`, and the error of one fix from a range to each anchor, in m.
 VEHICLES = {
-    'fast, with poor odometry': (
-        (90, 4.0, 25.0, square(80, 0.0), 0.5, 1.1, {'deviation': 0.06, 'scale': 1.03, 'skid': 1.1}), 0.7,
-    ),
-    'small, in a 2.4 m square': ((60, 0.25, 0.7, square(2.4, 0.0), 0.1, 2, {'deviation': 0.02, 'skid': 1.1}), 0.07),
-}  # fmt: skip
+    'fast': ((90, 4.0, 25.0, square(80, 0.0), 0.5, 1.1, POOR_WHEELS), 0.55),
+    'small': ((60, 0.25, 0.7, square(2.4, 0.0), 0.1, 2, {'deviation': 0.02, 'skid': 1.1}), 0.1),
+}
 
 
 @pytest.mark.parametrize('name', VEHICLES)

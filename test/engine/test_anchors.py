@@ -14,12 +14,15 @@ from ci_fusion_ros.geometry import Transform
 from support import messages
 from support.world import errors, faults, sensors
 from support.world.scenes import ANCHORS
+from support.world.scores import Track
 from support.world.streams import deliveries
 from support.world.trial import Trial, shipped
 from support.world.truth import Truth, circle, fly
 
+pytestmark = pytest.mark.slow
 TAG = (0.2, 0.0, 0.5)
-UNRECKONED = {'state': 'x y vx vy', 'process_noise': [0.001, 0.001, 0.1, 0.1], 'motion': {}}
+COASTING = {'model': 'constant_velocity'}
+UNRECKONED = {'state': 'x y vx vy', 'process_noise': [0.001, 0.001, 0.1, 0.1], 'motion': COASTING}
 
 
 def robot(seconds=40.0, seed=0, anchors=ANCHORS, legs=None, tag=TAG, **radio):
@@ -31,7 +34,13 @@ def robot(seconds=40.0, seed=0, anchors=ANCHORS, legs=None, tag=TAG, **radio):
 
 def trial(anchors=ANCHORS, tag=TAG, sources=(), uwb=(), **others):
     places = {name: {'parent': 'map', 'xyz': list(map(float, at))} for name, at in anchors.items()}
-    uwb = {'topic': 'uwb/range', 'type': 'Range', 'variance': 0.01, 'sensor_frame': 'tag', **dict(uwb)}
+    uwb = {
+        'topic': 'uwb/range',
+        'type': 'Range',
+        'variance': 0.01,
+        'sensor_frame': 'tag',
+        **dict(uwb),
+    }
     values = {
         'state': 'x y yaw',
         'mode': 'recursive',
@@ -42,6 +51,13 @@ def trial(anchors=ANCHORS, tag=TAG, sources=(), uwb=(), **others):
         'transforms': {**places, 'tag': {'xyz': list(map(float, tag))}},
     }
     return Trial(build_config(values | others))
+
+
+def places(run):
+    """The results without their velocities, which are in the world's axes where there is no yaw."""
+    names, times, means, covariances = run.track
+    size = sum(not name.startswith('v') for name in names)
+    return Track(names[:size], times, means[:, :size], covariances[:, :size, :size])
 
 
 def faults_of(run, name='uwb'):
@@ -86,7 +102,7 @@ def test_ranges_alone_on_a_topic_each_share_one_scale():
     sources = {each.frame: {**source, 'topic': each.frame} for each in ranges}
     run = trial(tag=(0, 0, 0.5), sources=sources, **UNRECKONED)
     run.run([replace(each, topic=f'/{each.frame}') for each in ranges])
-    score = run.track.between(5).score(truth)
+    score = places(run).between(5).score(truth)
     assert score.position < 0.15 and score.inside >= 0.95
     assert run.last.calibration.keys() == {'tag.range_scale'}
     assert run.last.calibration['tag.range_scale'][0] == pytest.approx(1.07, abs=0.003)
@@ -115,7 +131,7 @@ def test_detours_of_tens_of_metres_do_no_harm_even_at_the_start(others):
         values = each.values['mean']
         values += (random.random(values.shape) < 0.08) * random.uniform(2, 50, values.shape)
     ranges[1].values['mean'][:2] += 30
-    track = trial(**others).run([wheels, *ranges]).track
+    track = places(trial(**others).run([wheels, *ranges]))
     assert track.times[0] < 5 and track.score(truth).inside >= 0.95
     assert track.between(10).score(truth).position < 0.35
 
@@ -130,7 +146,7 @@ def test_a_moved_anchor_is_named_and_not_followed(shift, onset, others):
     assert "'anchor_2' reads +" in faults_of(run)['anchor_moved']
     assert [each.name for each in run.last.sources if each.status == 'gated'] == ['uwb:anchor_2']
     assert run.last.status.inputs == ('uwb',)
-    late = run.track.between(30).score(truth)
+    late = places(run).between(30).score(truth)
     assert late.position < 0.4 and late.inside == 1
 
 
@@ -138,10 +154,16 @@ def test_a_moved_anchor_is_named_and_not_followed(shift, onset, others):
 @pytest.mark.parametrize('leap', [(6.0, -4.0), (0.0, 3.0)])
 def test_all_anchors_together_relocalise(leap, others):
     truth, wheels, _ = robot()
-    carried = {name: truth.columns[name] + by * (truth.times > 15) for name, by in zip('xy', leap, strict=True)}
-    truth, noise = Truth(truth.times, truth.columns | carried), errors.white(np.random.default_rng(2))
+    carried = {
+        name: truth.columns[name] + by * (truth.times > 15)
+        for name, by in zip('xy', leap, strict=True)
+    }
+    truth, noise = (
+        Truth(truth.times, truth.columns | carried),
+        errors.white(np.random.default_rng(2)),
+    )
     run = trial(**others).run([wheels, *sensors.ranges(truth, noise, 0.1, ANCHORS, tag=TAG)])
-    after = run.track.between(20).score(truth)
+    after = places(run).between(20).score(truth)
     assert after.position < 0.35 and after.inside == 1
 
 
@@ -151,7 +173,9 @@ def test_anchors_outvote_a_pose_that_leaps():
     pose = sensors.localizer(truth, noise, np.array([0.2, 0.2, 0, 0, 0, 0]), '/pose', rate=2)
     run = trial(sources={'pose': {'topic': 'pose', 'type': messages.POSE, 'fields': 'x y'}})
     run.run([wheels, *ranges, faults.step(pose, 15.0, 1.0)])
-    assert run.track.between(10).score(truth).position < 0.15 and run.last.status.inputs == ('pose',)
+    assert run.track.between(10).score(truth).position < 0.15 and run.last.status.inputs == (
+        'pose',
+    )
 
 
 def test_late_ranges_give_the_same_result():
@@ -172,22 +196,29 @@ def test_at_rate_0_a_moved_anchor_does_not_silence_the_others():
 def test_a_flight_among_anchors_at_two_heights():
     random = np.random.default_rng(0)
     truth, noise = fly(25, 1.0, random), errors.white(random)
-    anchors = {name: (x, y, 12.0 * (-1) ** k) for k, (name, (x, y, _)) in enumerate(ANCHORS.items())}
+    anchors = {
+        name: (x, y, 12.0 * (-1) ** k) for k, (name, (x, y, _)) in enumerate(ANCHORS.items())
+    }
     anchors['anchor_4'] = 0.0, 20.0, 12.0
-    run = trial(anchors, (0, 0, 0), state='x y z vx vy vz', process_noise=0.03, motion={})
-    score = run.run(sensors.ranges(truth, noise, 0.1, anchors, rate=3)).track.between(3).score(truth)
+    run = trial(anchors, (0, 0, 0), state='x y z vx vy vz', process_noise=0.03, motion=COASTING)
+    run.run(sensors.ranges(truth, noise, 0.1, anchors, rate=3))
+    score = places(run).between(3).score(truth)
     assert score.position < 0.25 and score.inside >= 0.95
 
 
 def test_ranges_start_the_inertial_model():
     random = np.random.default_rng(0)
     truth, noise = fly(25, 2.0, random), errors.white(random)
-    anchors = {name: (x, y, 12.0 * (-1) ** k) for k, (name, (x, y, _)) in enumerate(ANCHORS.items())}
+    anchors = {
+        name: (x, y, 12.0 * (-1) ** k) for k, (name, (x, y, _)) in enumerate(ANCHORS.items())
+    }
     anchors['anchor_4'] = 0.0, 20.0, 12.0
     drone = shipped('drone')
     motion = {'model': 'inertial', 'topic': 'imu/data'}
     run = trial(anchors, (0, 0, 0), state=drone.state, motion=motion)
-    run.run([sensors.imu(truth, noise, 0.005, rate=25), *sensors.ranges(truth, noise, 0.1, anchors)])
+    run.run(
+        [sensors.imu(truth, noise, 0.005, rate=25), *sensors.ranges(truth, noise, 0.1, anchors)]
+    )
     score = run.track.between(15).score(truth)
     assert score.position < 0.3 and score.inside >= 0.95
 
@@ -209,8 +240,17 @@ def test_sightings_of_landmarks_from_a_camera_that_looks_sideways(size):
         sightings.append((messages.ns(time), '/seen', message))
     run = Trial(
         replace(
-            shipped('uwb', **{'rate': 2.0, 'transforms.camera.xyz': [0.3, 0.1, 1.0], 'transforms.camera.rpy': [0, 0, 1.5]}),
-            sources=trial(sources={'seen': {'topic': 'seen', 'type': 'Sighting'}}).pipeline.engine.config.sources,
+            shipped(
+                'uwb',
+                **{
+                    'rate': 2.0,
+                    'transforms.camera.xyz': [0.3, 0.1, 1.0],
+                    'transforms.camera.rpy': [0, 0, 1.5],
+                },
+            ),
+            sources=trial(
+                sources={'seen': {'topic': 'seen', 'type': 'Sighting'}}
+            ).pipeline.engine.config.sources,
         )
     )
     for delivery in sorted([*deliveries([wheels]), *sightings], key=lambda each: each[0]):

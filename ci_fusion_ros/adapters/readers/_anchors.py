@@ -14,7 +14,7 @@ from .._measurement import ReaderContext, make_selector
 from .._message_fields import check_values
 from .._selector import repaired
 from ._fields import Reading, readings_in
-from ._mapped import OFFSET_LIFE, check_limits
+from ._mapped import check_limits
 from ._reader import MAX_POSITION
 
 #: Of the scale of a radio's ranges, which may read 7% long. A camera's or a lidar's do not.
@@ -36,7 +36,7 @@ class AnchorSource:
             if scale or offset:
                 self._parameters = (
                     Parameter('range_scale', 1.0, scale, scale / _SCALE_LIFE),
-                    Parameter('range_offset', 0.0, offset, offset / OFFSET_LIFE),
+                    Parameter('range_offset', 0.0, offset, settings.offset_noise),
                 )
         self._model = lru_cache(maxsize=256)(self._make_model)
         #: The stamp of the first message. Soon after it, nothing waits for an unknown anchor.
@@ -83,8 +83,8 @@ class AnchorSource:
                 refusals.append(refusal)
         if not observations:
             raise refusals[-1] if refusals else Refusal('no_anchor', 'the message lists no anchor')
-        for refusal in refusals:
-            self._context.warn(refusal)
+        for each in refusals:
+            self._context.warn(each)
         for frame, observation in observations.items():
             observation.part = frame
         return list(observations.values())
@@ -139,7 +139,9 @@ class AnchorSource:
     def _make_model(self, key: bytes, quantities: tuple[str, ...]) -> Anchored:
         anchor, arm, rotation = np.split(np.frombuffer(key), [3, 6])
         mount = Transform(arm, rotation.reshape(3, 3))
-        return Anchored(anchor, mount, quantities, self._parameters, self._tag, self._settings.calibrate)
+        return Anchored(
+            anchor, mount, quantities, self._parameters, self._tag, self._settings.calibrate
+        )
 
     def _pose(
         self, reading: Reading, place: Transform, mount: Transform, stamp: int

@@ -128,4 +128,4 @@ def _name(value: Any, path: str) -> str | int:
         return value.strip().lstrip('/')
     if not (number := _number(value, path)).is_integer():
         raise Refusal('bad_value', f'{path} is {number:g}, which is no id')
-    return int(value) if isinstance(value, Real) else int(number)
+    return value if isinstance(value, int) else int(number)

@@ -9,9 +9,6 @@ from .._measurement import ReaderContext, make_selector
 from .._message_fields import check_values
 from ._fields import readings_in
 
-#: Seconds in which an offset wanders by its initial uncertainty, as the weather moves a barometer.
-OFFSET_LIFE = 36_000.0
-
 
 class MappedSource:
     """The values are taken to be in world_frame, or for a twist in base_frame."""
@@ -24,7 +21,10 @@ class MappedSource:
         self._model = None
         if any(spreads := settings.offset_variance):
             offsets = zip(settings.fields, spreads * len(settings.fields), strict=False)
-            parameters = (Parameter(f'{x}_offset', 0.0, v, v / OFFSET_LIFE) for x, v in offsets)
+            parameters = (
+                Parameter(f'{x}_offset', 0.0, v, settings.offset_noise * bool(v))
+                for x, v in offsets
+            )
             self._model = WithOffsets(self._space, self._h, tuple(parameters))
         self.configure(settings)
 

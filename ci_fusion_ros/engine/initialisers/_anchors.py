@@ -45,7 +45,9 @@ class _Memory(NamedTuple):
     #: The stamps of the latest fit, and of the first that has failed since one succeeded.
     fitted: int = 0
     failing: int = 0
-    lacks_heading: bool = False
+    #: The start, as long as its heading is open; and how far the sensor is from the base (m).
+    provisional: Belief | None = None
+    arm: float = 0.0
 
 
 class FromAnchors(Initialiser):
@@ -68,11 +70,19 @@ class FromAnchors(Initialiser):
         return None  # The anchors define the world.
 
     def widened(self, memory: Any, belief: Belief) -> Belief:
-        return self._inner.widened(memory and memory.inner, belief)
+        """With an open heading, the sensor may be on any side, and the robot go any way."""
+        memory, space = memory or _Memory(), self._space
+        if (start := memory.provisional) is None:
+            return self._inner.widened(memory.inner, belief)
+        variances, way = np.zeros(space.size), self._way_back(belief.stamp, start.stamp)[0]
+        variances[space.position.columns[:2]] = 2 * (memory.arm + float(np.linalg.norm(way))) ** 2
+        variances[space.yaw] = start.covariance[space.yaw, space.yaw]
+        return belief._replace(covariance=belief.covariance + np.diag(variances))
 
     def stamps(self, memory: Any) -> set[int]:
         memory = memory or _Memory()
         own = {each.stamp for window in memory.windows.values() for each in window}
+        own |= {memory.provisional.stamp} if memory.provisional else set()
         return own | self._inner.stamps(memory.inner)
 
     def propose(
@@ -81,6 +91,8 @@ class FromAnchors(Initialiser):
         memory = memory or _Memory()
         if not isinstance(observation.model, Anchored):
             return self._by_inner(memory, observation, streams, belief)
+        if not belief and observation.stream not in memory.windows:  # A new anchor may decide.
+            memory = memory._replace(fitted=0)
         memory, stamp = self._remembered(memory, observation), observation.stamp
         idle = Proposal(memory, missing=() if belief else self._missing(streams))
         waited = (stamp - memory.failing) // 8 if memory.failing else 0
@@ -150,10 +162,9 @@ class FromAnchors(Initialiser):
         space, (stated, *_) = self._space, observation.covariance.diagonal()
         if self._inner.keeps_watch and belief.point.unaligned:
             return True
-        if memory.lacks_heading:  # Only motion can show it.
-            moved = self._carrier.move(belief.point, observation.stamp, memory.fitted).point
-            length = space.length_of(moved.values - belief.point.values)
-            return bool(length**2 > stated / 4)
+        if memory.provisional:  # Only motion can show the heading.
+            way = self._way_back(observation.stamp, memory.provisional.stamp)[0]
+            return bool(way.dot(way) > stated / 4)
         assert isinstance(observation.model, Anchored)
         missed = observation.model.curvature(space, belief.point, belief.covariance)
         return self._is_enough and bool(missed.item(0) > _DISTINCT**2 * stated)
@@ -185,7 +196,7 @@ class FromAnchors(Initialiser):
         return sum(not each.rejection for each in heard_anchors(streams, stamp))
 
     def _rows(self, windows: list[list[Observation]], stamp: int) -> Rows:
-        columns = defaultdict(list)
+        columns: dict[str, list[Any]] = defaultdict(list)
         for voter, window in enumerate(windows):
             for observation in window:
                 model = observation.model
@@ -292,5 +303,10 @@ class FromAnchors(Initialiser):
             key: x if x.observation.model.anchor is None else record_of({}, x.observation)
             for key, x in streams.items()
         }
-        start = Start(Belief(new.stamp, point, covariance))
-        return Proposal(memory._replace(lacks_heading=lacks_heading), start, streams=fresh)
+        assert isinstance(new.model, Anchored)
+        start, arm = (
+            Belief(new.stamp, point, covariance),
+            math.hypot(*new.model.mount.translation[:2]),
+        )
+        memory = memory._replace(provisional=start if lacks_heading else None, arm=arm)
+        return Proposal(memory, Start(start), streams=fresh)
