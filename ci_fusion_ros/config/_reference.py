@@ -1,6 +1,6 @@
 """The parameter reference page, generated from the schema."""
 
-from dataclasses import MISSING
+from dataclasses import MISSING, Field
 from typing import Any
 
 from ._inertial_keys import InertialKeys
@@ -31,15 +31,23 @@ def reference_page() -> str:
     sections: dict[str, type] = {'The node': Config}
     sections |= {f'`{name}.<name>`': section for name, section in NAMED_SECTIONS.items()}
     sections |= {f'`{name}`': section for name, section in SECTIONS.items()}
-    lines = [_INTRODUCTION]
+    lines, listed = [_INTRODUCTION], set[str]()
     for title, section in sections.items():
-        lines += [f'## {title}', '', '| Key | Default | Live | Meaning |', '|---|---|---|---|']
-        for name, key in sorted(keys_of(section).items(), key=lambda each: _rank(each[0])):
-            live = 'yes' if key.metadata['live'] else ''
-            meaning = key.metadata['doc'].replace('<', '&lt;')
-            lines.append(f'| `{name}` | {_shown(key.default)} | {live} | {meaning} |')
-        lines.append('')
+        keys = sorted(keys_of(section).items(), key=lambda each: _rank(each[0]))
+        rows = {name: _row(name, key) for name, key in keys}
+        lines += [f'## {title}', '']
+        if shared := [f'`{name}`' for name, row in rows.items() if row in listed]:
+            lines += [f'As for a source: {", ".join(shared)}.', '']
+        lines += ['| Key | Default | Live | Meaning |', '|---|---|---|---|']
+        lines += [*(row for row in rows.values() if row not in listed), '']
+        listed.update(rows.values())
     return '\n'.join(lines)
+
+
+def _row(name: str, key: Field[Any]) -> str:
+    live = 'yes' if key.metadata['live'] else ''
+    meaning = key.metadata['doc'].replace('<', '&lt;')
+    return f'| `{name}` | {_shown(key.default)} | {live} | {meaning} |'
 
 
 def _rank(name: str) -> int:
