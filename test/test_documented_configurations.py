@@ -77,6 +77,8 @@ def sensor_for(config, name, settings):
 def test_it_runs(block, tmp_path, capsys):
     file, csv = file_for(block, tmp_path), tmp_path / 'fused.csv'
     assert main(['check', str(file)]) == 0
+    if 'value_field' in block:
+        pytest.skip('`check` takes it, but no synthetic sensor has its types')
     assert 'WARNING' not in capsys.readouterr().out
 
     config = load_config(file)
