@@ -7,6 +7,7 @@ from ci_fusion_ros.engine import Status
 from ci_fusion_ros.engine._carrier import Linearised
 from ci_fusion_ros.engine._space import Belief, Point
 from ci_fusion_ros.engine.integrity._gate import covariance_union
+from support.messages import make
 from support.rig import WHEELS, Rig
 from support.world import campaign
 
