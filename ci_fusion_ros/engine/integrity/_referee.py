@@ -206,12 +206,18 @@ class Referee:
     def still_outvoted(self, streams: Streams, record: StreamRecord) -> Rejection | None:
         """For an observation within the gate: its stream's rejection, if that goes on."""
         last = streams.get(record.observation.stream)
-        if last is None or (before := last.rejection) is None or before.run < _FEWEST_TO_FOLLOW:
+        if last is None or last.rejection is None:
             return None
-        is_outvoted = not (before.is_disputed or before.is_excluded) and before.probation is None
-        if is_outvoted and record.distance > _RETURN * gate_of(self._config, record.observation):
-            return before._replace(run=before.run + 1)
-        return None
+        is_off = record.distance > self._limit(record.observation, last)
+        return last.rejection._replace(run=last.rejection.run + 1) if is_off else None
+
+    def _limit(self, observation: Observation, last: StreamRecord | None) -> float:
+        """The distance beyond which it disagrees; `last` is its stream's record before it."""
+        _, run, is_disputed, probation, is_excluded = (last and last.rejection) or Rejection(0)
+        is_outvoted = (
+            run >= _FEWEST_TO_FOLLOW and probation is None and not (is_disputed or is_excluded)
+        )
+        return gate_of(self._config, observation) * (_RETURN if is_outvoted else 1.0)
 
     def contest(
         self, streams: Streams, record: StreamRecord, residual: Array, covariance: Array
@@ -224,7 +230,7 @@ class Referee:
             observation.stamp,
             {**streams, observation.stream: record},
         )
-        allies, opponents = self._sides(observation, streams)
+        allies, opponents = self._sides(observation, streams, self._limit(observation, last))
         conflicts = [
             self._suspects(streams[x], streams[y]) for x in (stream, *allies) for y in opponents
         ]
@@ -246,7 +252,7 @@ class Referee:
         return record._replace(rejection=Rejection(since, run + 1, is_disputed, wait))
 
     def _sides(
-        self, observation: Observation, streams: Streams
+        self, observation: Observation, streams: Streams, limit: float
     ) -> tuple[list[Stream], list[Stream]]:
         """Its allies are gated too and agree with it; its opponents are fused and do not."""
         carrier, gate = self._carrier, gate_of(self._config, observation)
@@ -255,7 +261,7 @@ class Referee:
             if (apart := disagreement(carrier, observation, other.observation)) is not None:
                 if other.rejection and apart <= gate:
                     allies.append(other.observation.stream)
-                elif not other.rejection and apart > gate:
+                elif not other.rejection and apart > limit:
                     opponents.append(other.observation.stream)
         fused = [each.observation for each in voters if not each.rejection][:MAX_ESTIMATES]
         # Partial estimates may contradict it only together.
