@@ -43,6 +43,17 @@ class Rejection(NamedTuple):
     is_excluded: bool = False
 
 
+class Subset(NamedTuple):
+    """An anchor's latest range, and how the other anchors have agreed without it."""
+
+    #: In sigmas: its innovation, its excess over the distance, that distance, and its direction.
+    row: Array
+    #: Of what no position explains in the others' rows: the fading sums of excess squared, excess
+    #: times distance, distance squared, and the degrees of freedom.
+    sums: Array
+    stamp: int
+
+
 class Residuals(NamedTuple):
     """An anchor's latest innovations."""
 
@@ -52,6 +63,8 @@ class Residuals(NamedTuple):
     h: Array
     #: The stamp at which they last spoke against it.
     disagreed: int
+    #: Of a range whose scale is estimated.
+    subset: Subset | None = None
 
 
 class StreamRecord(NamedTuple):

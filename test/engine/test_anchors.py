@@ -167,6 +167,14 @@ def test_all_anchors_together_relocalise(leap, others):
     assert after.position < 0.35 and after.inside == 1
 
 
+def test_a_misplaced_anchor_that_the_scale_hides_at_first_is_found_on_the_way():
+    truth, wheels, ranges = robot(100, legs={0.0: 0.0, 10.0: 1.0}, scale=1.07, rate=1)
+    run = trial(ANCHORS | {'anchor_1': (16.0, -16.0, 2.0)}).run([wheels, *ranges])
+    assert [each.name for each in run.last.sources if each.status == 'gated'] == ['uwb:anchor_1']
+    late = run.track.between(70).score(truth)
+    assert late.position < 0.2 and late.inside == 1
+
+
 def test_anchors_outvote_a_pose_that_leaps():
     truth, wheels, ranges = robot()
     noise = errors.white(np.random.default_rng(3))

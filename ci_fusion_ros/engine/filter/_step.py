@@ -144,10 +144,16 @@ class Filter:
         """One that is newly excluded has moved the estimate and the calibration."""
         prior, observation = innovation.prior, record.observation
         seen = innovation.residual, innovation.h, innovation.covariance, prior.nominal
+        model, scaled = observation.model, None
+        if model.parameters and model.calibrates and not model.angles:
+            scale = prior.nuisances.values[
+                prior.nuisances.blocks[model.owner or observation.source]
+            ]
+            scaled = scale.item(0), innovation.h[0, self._space.position.columns]
         record, refusal, harm = judge_anchor(
             state.streams,
             record,
-            Sighted(*seen, innovation.shares.persistent),
+            Sighted(*seen, innovation.shares.persistent, scaled),
             gate_of(self._config, observation),
         )
         if harm:

@@ -13,6 +13,7 @@ from ...geometry import SECOND, Array
 from .._matrices import solve
 from .._refusal import Refusal
 from .._streams import Rejection, Residuals, StreamRecord, Streams
+from ._subsets import culprit_among, subset_after
 
 #: An anchor is judged by the median of so many innovations, which four wild ones do not move.
 _MEMORY = 9
@@ -37,6 +38,8 @@ class Sighted(NamedTuple):
     prior: Array
     #: The share of `covariance` that may persist, for each row.
     persistent: list[float]
+    #: Of a lone range whose scale is estimated: that scale, and the slope by the position.
+    scaled: tuple[float, Array] | None = None
 
 
 class Judgement(NamedTuple):
@@ -57,22 +60,27 @@ def judge_anchor(streams: Streams, record: StreamRecord, seen: Sighted, gate: fl
     last = streams.get(observation.stream)
     before = last.rejection if last and not last.is_silent(stamp) else None
     residuals = _with_residual(last.residuals if last else None, seen, observation.model.angles)
-    record = record._replace(residuals=residuals)
-    was_excluded, is_gated = bool(before and before.is_excluded), record.distance > gate
-    is_suspect = len(residuals.recent) == _MEMORY and np.abs(residuals.typical).max() > 1
-    if not (is_gated or was_excluded or is_suspect) or gate == np.inf:
-        return Judgement(record)
-
     others = [
         x for x in heard_anchors(streams, stamp) if x.observation.stream != observation.stream
     ]
+    culprit = None
+    if seen.scaled:
+        residuals, culprit = _with_subset(residuals, last, others, record, seen)
+    record = record._replace(residuals=residuals)
+    was_excluded, is_gated = bool(before and before.is_excluded), record.distance > gate
+    is_suspect = len(residuals.recent) == _MEMORY and np.abs(residuals.typical).max() > 1
+    if not (is_gated or was_excluded or is_suspect or culprit == 0) or gate == np.inf:
+        return Judgement(record)
+
     sound = [x.residuals for x in others if x.residuals and not _is_excluded(x)]
     own, *theirs = _test_statistics([residuals, *sound], seen.prior)
-    if own > _AGREES:
+    if own > _AGREES or culprit == 0:
         record = record._replace(residuals=(residuals := residuals._replace(disagreed=stamp)))
     is_outvoted = 2 * (1 + sum(x.rejection is not None for x in others)) <= len(others)
     since, run, *_ = before or Rejection(stamp, 0)
-    if was_excluded:
+    if culprit is not None:
+        is_excluded = culprit == 0
+    elif was_excluded:
         is_excluded = stamp - residuals.disagreed <= min(residuals.disagreed - since, _PROBATION)
     else:
         is_excluded = bool(is_suspect) and is_outvoted and own > max([_EXCLUDED, *theirs])
@@ -89,7 +97,40 @@ def judge_anchor(streams: Streams, record: StreamRecord, seen: Sighted, gate: fl
     unit = 'rad' if row in observation.model.angles else 'm'
     detail = f"'{observation.part}' reads {error:+.3g} {unit} off, while the other anchors agree"
     harm = 0.0 if before or is_gated or unit == 'rad' else abs(error)
+    if culprit == 0 and not before:  # The estimate has followed it, and the others show how far.
+        detail = f"the other anchors have agreed only without '{observation.part}'"
+        harm = max(abs(x.residuals.recent[-1].item(0)) for x in (record, *others) if x.residuals)
     return Judgement(record, Refusal('anchor_moved', detail), harm)
+
+
+def _with_subset(
+    residuals: Residuals,
+    last: StreamRecord | None,
+    others: list[StreamRecord],
+    record: StreamRecord,
+    seen: Sighted,
+) -> tuple[Residuals, int | None]:
+    """With the place of the anchor that is at fault, if that is clear; its own is 0."""
+    assert seen.scaled is not None
+    (scale, slope), measured, innovation = (
+        seen.scaled,
+        record.observation.mean.item(),
+        seen.residual.item(),
+    )
+    distance = (measured - innovation) / scale
+    deviation = max(seen.covariance.item() ** 0.5, _LEAST_RANGE_ERROR)
+    row = np.array([innovation, measured - distance, distance, *slope]) / deviation
+    owner = record.observation.model.owner
+    alike = [
+        x
+        for x in others
+        if x.observation.model.owner == owner and x.residuals and x.residuals.subset
+    ]
+    subsets = [x.residuals.subset for x in alike if x.residuals and x.residuals.subset]
+    excluded = next((at for at, x in enumerate([last, *alike]) if x and _is_excluded(x)), None)
+    before = last.residuals.subset if last and last.residuals else None
+    subset = subset_after(before, row, subsets, record.observation.stamp)
+    return residuals._replace(subset=subset), culprit_among([subset, *subsets], excluded)
 
 
 def _is_excluded(record: StreamRecord) -> bool:
