@@ -30,8 +30,8 @@ _DEGREES = np.arange(3.0, 11.0)
 _ROUND_OFF = 1e-4
 _BY_IMU = (
     "the messages state none. From their scatter about the IMU's path, and at least 2 cm and 0.6 "
-    "degrees. The source's own drift does not show, and is not covered: `ci-fusion tune --truth` "
-    'measures it.'
+    "degrees. The source's own drift does not show; the usual one is added to the position's, and "
+    '`ci-fusion tune --truth` measures it.'
 )
 
 
@@ -51,7 +51,7 @@ def estimate_variance(stream: Stream, fields: tuple[str, ...], plan: Plan) -> Va
     if stream in plan.noise_by_imu and not stream.having(MEASURED, fields):
         position, angle = plan.noise_by_imu[stream]
         values = [
-            _rounded(position + max(excess, 0.0)) if name in names.POSITION else angle
+            _rounded(position + max(excess, usual[name])) if name in names.POSITION else angle
             for name in fields
         ]
         return Variance(values, _BY_IMU)
