@@ -17,7 +17,9 @@ from ci_fusion_ros.engine import (
     ProcessModel,
     StateSpace,
 )
+from ci_fusion_ros.engine.measurement import Anchored, WithOffsets
 from ci_fusion_ros.engine.motion._reckoning import _model as reckoning
+from ci_fusion_ros.geometry import Transform
 from support.jacobians import assert_measurement_jacobian, assert_motion_jacobian, point_of
 from support.messages import make, ns
 from support.rig import SPATIAL, WHEELS, Rig
@@ -154,3 +156,18 @@ def test_measurement(name):
     observation = Observation('a', 1, h @ point.values + 0.1, np.eye(len(h)), **{'h': h} | extras)
     model = LinearModels(space).attach(observation).model
     assert_measurement_jacobian(observation, space, point, [1.05] * len(model.parameters))
+
+
+@pytest.mark.parametrize('state', [PLANAR, SPATIAL])
+@pytest.mark.parametrize('kind', ['anchored', 'offsets'])
+def test_a_raw_measurement(state, kind):
+    space = StateSpace(tuple(state.split()))
+    point = point_of(space.names, np.random.default_rng(3).uniform(0.2, 0.9, space.size))
+    parameters = Parameter('first', 1.0, 0.01), Parameter('second', 0.0, 0.01)
+    model = WithOffsets(space, np.eye(2, space.size), parameters)
+    if kind == 'anchored':
+        turn = Rotation.from_euler('xyz', [0.1, 0.2, 0.3]).as_matrix()
+        mount = Transform(rotation=turn, translation=LEVER)
+        model = Anchored(np.array([4.0, 3.0, 2.0]), mount, ('range', 'bearing'), parameters)
+    observation = Observation('a', 1, np.array([5.0, 0.1]), np.eye(2), model=model)
+    assert_measurement_jacobian(observation, space, point, [1.05, 0.2])

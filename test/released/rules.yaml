@@ -54,6 +54,10 @@ releases:
     engine/test_thresholds*.py: They pin tuning constants, which are internal.
     adapters/test_gnss_inputs.py::test_what_is_marked_unknown_is_refused_naming_the_setting[0-0:
       It refuses the fixes that 8c24e2e used.
+    engine/test_filter.py::test_the_mean_is_kalmans_and_the_covariance_holds_for_the_worst_correlation:
+      That bound now needs time_correlation set to any, with which today's suite has the test.
+    engine/test_recovery.py::test_the_calibration_recovers_from_wheels_that_have_spun:
+      It requires that spinning wheels first spoil the calibration, which they no longer do.
   8c24e2e:
     cli/test_import_ekf.py::test_keys_without_effect_are_listed: *wording
     core/test_certificate.py::test_bad_rule[gains4:
