@@ -76,8 +76,8 @@ class SourceConfig(InputConfig):
         '[Your own model](python.md#your-own-model) of what the fields observe, in place of h.')
     independent: float = declare(read.number(0.0, 1.0), 0.0,
         'Share of the covariance known to be independent of everything else, its own earlier '
-        'messages included. At 0 the published covariance allows for any correlation; at 1 it is '
-        "a Kalman filter's.", live=True)
+        'messages included. At 0 the published covariance allows for any correlation between '
+        "inputs; at 1 it is a Kalman filter's.", live=True)
     rule: str = declare(read.choice('auto', 'kalman', 'intersection'), 'auto',
         "The gain in recursive mode: kalman for accuracy; intersection is the CI gain, for an "
         'input that contains our own output; auto tells them apart by the sender and the '

@@ -86,10 +86,10 @@ def test_every_noise_key_is_live():
         for key, declared, _ in walk(build_config(parameters('a')))
         if any(word in key for word in words) and not declared.metadata['live']
     }
-    # These hold at the start only, or are no noise.
+    # These hold at the start only, belong to a parameter's model, or are no noise.
     assert fixed == {
         'variance', 'scale_variance', 'gyro_bias_variance', 'accel_bias_variance', 'drifting',
-        'placeholder_variance',
+        'placeholder_variance', 'offset_noise', 'offset_variance', 'variance_field',
     }  # fmt: skip
 
 

@@ -5,6 +5,9 @@ import sqlite3
 
 import numpy as np
 import pytest
+
+pytest.importorskip('rosbags')
+
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 

@@ -12,6 +12,8 @@ import pytest
 import yaml
 from scipy.linalg import expm
 
+pytest.importorskip('rosbags')
+
 from ci_fusion_ros.adapters import Pipeline
 from ci_fusion_ros.bag import BagWriter
 from ci_fusion_ros.cli import main
