@@ -29,8 +29,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument('--mutual', action='store_true', help='a sighting informs the observer too')
     parser.add_argument(
         '--rule',
-        choices=('intersection', 'kalman'),
-        help='the gain; default: kalman with --mutual, otherwise intersection',
+        choices=('auto', 'intersection', 'kalman'),
+        help='the gain; default: kalman with --mutual, otherwise auto',
     )
     parser.add_argument('--json', type=Path, metavar='FILE', help='write the figures here')
     parser.add_argument(
@@ -63,7 +63,7 @@ def main(options: argparse.Namespace) -> None:
         outputs.append((options.json, FileKind("this example's figures", is_own)))
     with staged(*outputs, overwrite=True, inputs=[options.data]) as (figure_file, *json_files):
         with ProcessPoolExecutor(len(METHODS)) as pool:
-            rule = options.rule or ('kalman' if options.mutual else 'intersection')
+            rule = options.rule or ('kalman' if options.mutual else 'auto')
             run = partial(run_fleet, data, landmark_robots=seeing, mutual=options.mutual, rule=rule)
             tracks = dict(zip(METHODS, pool.map(run, METHODS), strict=True))
         tracks['centralised'] = run_centralised(data, seeing)
