@@ -55,11 +55,11 @@ def _played(bag: Path, config: Config, name: str, fault: Fault, onset: float) ->
     trial, first = Trial(config), []
     receive = trial.pipeline.receive
 
-    def corrupted(source: str, message: Any, *rest: Any) -> list:
+    def corrupted(source: str, message: Any, **options: Any) -> list:
         if source == name and (seconds := trial.pipeline.engine.now / 1e9 - onset) > 0:
             first[:] = first or [copy.deepcopy(message)]
             fault(message, first[0], seconds)
-        return receive(source, message, *rest)
+        return receive(source, message, **options)
 
     trial.pipeline.receive = corrupted
     with BagReader(bag) as reader:
