@@ -83,6 +83,8 @@ class StreamRecord(NamedTuple):
     #: The mean of its recent distances.
     strain: float = 0.0
     residuals: Residuals | None = None
+    #: The fault that was found in its repetitions, which stands until its value changes.
+    frozen: Refusal | None = None
 
     @property
     def is_strained(self) -> bool:

@@ -61,3 +61,12 @@ def test_the_covariance_union_holds_whichever_of_the_two_is_right():
     other = Linearised(np.array([10.0]), np.eye(2)[:1], np.array([[9.0]]), np.array([[9.0]]))
     widened = covariance_union(belief, other).covariance
     assert widened == pytest.approx(np.diag([1.0 + 100.0 + 9.0, 4.0]))
+
+
+def test_a_frozen_fix_stays_out_when_the_robot_comes_round_to_it_again():
+    rig = Rig({'fix': {'fields': 'x y'}}, mode='recursive', motion=WHEELS, rate=1.0)
+    for time in np.arange(0.0, 50.0, 0.25):
+        rig.send('motion', make.twist(time, (1.0,), (0, 0, 0.2), cov=1e-6))
+        turned = 0.2 * min(time, 10.0)
+        rig.send('fix', make.pose(time, (5 * np.sin(turned), 5 - 5 * np.cos(turned)), cov=0.01))
+    assert all('frozen' in each.status.reason for each in rig.outputs[-25:])

@@ -106,6 +106,9 @@ def envelope(family: Array) -> Array:
     powers = transformed(family, dtrtri(root, lower=1)[0])
     if not np.vdot(powers, powers) < 2 * len(total):  # No member exceeds the sum, but by round-off.
         return total
+    ceiling = powers[-1] + 1e-12 * identity(len(total))
+    if not any(dpotrf(ceiling - each)[1] for each in powers[-2::-1]):  # A bias is often the worst.
+        return family[-1]
     for _ in range(_SQUARINGS - 1):
         powers = powers @ powers
     stacked = powers.reshape(-1, len(total))

@@ -66,10 +66,12 @@ class Monitor:
         """For an observation that is out of date, or of an excluded source; None for any other."""
         observation = record.observation
         if self.is_active and record.unchanged_since < observation.stamp and not observation.sender:
-            is_stale, fault = self._repetition(record)
+            last = streams[observation.stream]
+            is_stale, fault = (True, last.frozen) if last.frozen else self._repetition(record)
             if fault:
+                finding = Finding(observation.source, observation.stamp, fault)
                 return Withheld(
-                    streams, fault, (Finding(observation.source, observation.stamp, fault),)
+                    with_record(streams, last._replace(frozen=fault)), fault, (finding,)
                 )
             if is_stale:
                 return Withheld(streams)

@@ -30,7 +30,7 @@ _GYRO_BIAS_VARIANCE = 1e-4
 #: No gyro's bias is known better than this, in (rad/s)^2, whatever variance its driver claims.
 _FINEST_GYRO = 1e-10
 _NAMES = 'motion', 'motion.imu'
-_MOST_NODES = 256
+_MOST_NODES = 64
 
 
 class Reckoning(NamedTuple):
@@ -92,7 +92,7 @@ class TwistOdometry(DeadReckoning):
         state, known = self.samples.after(index + 1), self._nodes.get(stamp)
         if known is None or known[0] is not state:
             if len(self._nodes) >= _MOST_NODES:
-                self._nodes.clear()
+                del self._nodes[next(iter(self._nodes))]
             known = self._nodes[stamp] = state, self._extend(state, stamp)
         return known[1], False
 
