@@ -30,6 +30,7 @@ _GYRO_BIAS_VARIANCE = 1e-4
 #: No gyro's bias is known better than this, in (rad/s)^2, whatever variance its driver claims.
 _FINEST_GYRO = 1e-10
 _NAMES = 'motion', 'motion.imu'
+#: The latest nodes are kept, since the filter and its checks ask for the same stamps.
 _MOST_NODES = 64
 
 
