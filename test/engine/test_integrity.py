@@ -7,9 +7,10 @@ from ci_fusion_ros.engine import Status
 from ci_fusion_ros.engine._carrier import Linearised
 from ci_fusion_ros.engine._space import Belief, Point
 from ci_fusion_ros.engine.integrity._gate import covariance_union
-from support.messages import make
+from support.messages import make, ns
 from support.rig import WHEELS, Rig
 from support.world import campaign
+from support.world.trial import Trial, shipped
 
 pytestmark = pytest.mark.slow
 ROVER = 'gnss_imu_wheels'
@@ -70,3 +71,12 @@ def test_a_frozen_fix_stays_out_when_the_robot_comes_round_to_it_again():
         turned = 0.2 * min(time, 10.0)
         rig.send('fix', make.pose(time, (5 * np.sin(turned), 5 - 5 * np.cos(turned)), cov=0.01))
     assert all('frozen' in each.status.reason for each in rig.outputs[-25:])
+
+
+def test_sources_at_one_steady_speed_are_no_copies_however_uneven_their_stamps():
+    trial = Trial(shipped('slam'))
+    for time in np.random.default_rng(0).uniform(0.04, 0.06, 60).cumsum():
+        for name, speed in {'stereo': 0.5, 'lidar': 0.5, 'mono': 2.0}.items():
+            pose = make.odometry(time, (speed * time, 0, 0), frame=name)
+            trial.deliver(ns(time), f'/{name}/odom', pose)
+    assert {x.cause for x in trial.alarms if x.name == 'mono' and x.time > 1} == {'outvoted'}

@@ -70,6 +70,7 @@ class Trial:
                 self.statuses.append(self.last.status)
         if now - self._diagnosed >= 10**9:
             self._diagnosed = now
+            self.pipeline.take_statuses()  # As the node does.
             self.alarms += [
                 Alarm((now - EPOCH) / 1e9, verdict.name, verdict.level, verdict.message)
                 for verdict in diagnose(self.pipeline, self.last)

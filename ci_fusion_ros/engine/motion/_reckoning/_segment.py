@@ -115,7 +115,12 @@ def is_copy(settings: Settings, tracks: Sequence[Track], *rows: int) -> bool:
     """By their steps, so that a relay in another frame is one too."""
     one, other = ([link.move for link in tracks[row]] for row in rows)
     deviations = np.sqrt(settings.jitter[rows[0], settings.axes])
-    return repeats(one, other, deviations) or repeats(other, one, deviations)
+    if not (repeats(one, other, deviations) or repeats(other, one, deviations)):
+        return False
+    # Uneven stamps make the steps of any two sources at one steady speed irregular alike.
+    track = tracks[rows[0]]
+    even = [np.multiply(x.move, track[-1].period / x.period) for x in track if x.period]
+    return repeats(even, even, deviations)
 
 
 def undisputed_segment(settings: Settings, link: Link, node: Node, last: Consensus) -> Segment:
