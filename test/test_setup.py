@@ -17,7 +17,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = ['CMakeLists.txt', 'MANIFEST.in', 'package.xml', 'pyproject.toml', 'setup.py']
 # rosdep has no system package for these, so the node must work without them.
-PIP_ONLY = {'apsw', 'backports', 'compression', 'cvxpy', 'lz4', 'rosbags'}
+PIP_ONLY = {'apsw', 'backports', 'compression', 'cvxpy', 'lz4', 'plotly', 'rosbags'}
 
 under_with_ros = pytest.mark.skipif(
     Path(sys.prefix).parent.parent != ROOT / '.ros',
